@@ -18,9 +18,9 @@ def build(outcomes: int) -> None:
     """Build the case with so many times its scenarios, and print the figures."""
     import gridwright
     from gridwright.algebra.problem import Assembly
-    from gridwright.model.context import Context
     from gridwright.model.model import Model
     from gridwright.registry import default_registry
+    from gridwright.system.context import Context
     from gridwright.v1.scenario_pb2 import QUANTITY_FUEL_PRICE
 
     study = gridwright.load_study(shared("cases/risk-apartment.yaml"))

@@ -16,7 +16,6 @@ from gridwright.algebra.solution import Limits, Status, relative_gap
 from gridwright.audit.verdict import audit
 from gridwright.explain.explanation import explain
 from gridwright.explain.inquiry import Inquiry
-from gridwright.model.context import Context
 from gridwright.model.model import Model
 from gridwright.model.readout import write_layout, write_plan
 from gridwright.registry import Registry, default_registry
@@ -24,6 +23,7 @@ from gridwright.solving.polish import polish
 from gridwright.solving.run import Resources, Run
 from gridwright.solving.solver import Solver
 from gridwright.study.rules import with_defaults
+from gridwright.system.context import Context
 from gridwright.v1 import result_pb2
 from gridwright.v1.result_pb2 import Progress, Result
 from gridwright.v1.study_pb2 import SolverOptions, Study

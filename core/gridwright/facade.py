@@ -9,11 +9,11 @@ from typing import Any
 
 from gridwright.algebra.solution import Limits
 from gridwright.engine import Engine
-from gridwright.model.context import Context
 from gridwright.registry import Registry, default_registry
 from gridwright.results import Plan
 from gridwright.solving.run import Resources
 from gridwright.study.load import read_study_file
+from gridwright.system.context import Context
 from gridwright.v1.result_pb2 import Progress
 from gridwright.v1.study_pb2 import Study
 

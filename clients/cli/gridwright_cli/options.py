@@ -80,9 +80,9 @@ def opened(
     Where `registry` can read options but not run their plugins, `check` stands in for the engine.
     """
     from gridwright.facade import with_solver
-    from gridwright.model.context import Context
     from gridwright.registry import default_registry
     from gridwright.study.load import read_study_file
+    from gridwright.system.context import Context
 
     for override in overrides:
         if "=" not in override:

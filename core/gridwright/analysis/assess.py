@@ -18,12 +18,12 @@ from gridwright.analysis.variants import changed, decisions, with_options
 from gridwright.engine import Engine
 from gridwright.errors import Issue, StudyError, unknown
 from gridwright.interfaces.formulation import Formulation
-from gridwright.model.context import Context
-from gridwright.model.fixed import DECISIONS
-from gridwright.model.scenarios import descendants
 from gridwright.plugins.v1.robust_pb2 import Robust
 from gridwright.results import without_series
 from gridwright.study.rules import broken_rules, unpack, with_defaults
+from gridwright.system.context import Context
+from gridwright.system.fixed import DECISIONS
+from gridwright.system.futures.scenarios import descendants
 from gridwright.v1 import result_pb2
 from gridwright.v1.analysis_pb2 import Assessment, AssessmentOptions, FutureOutcome, Performance
 from gridwright.v1.result_pb2 import Result

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 from gridwright.algebra.solution import Limits
 from gridwright.engine import Engine
-from gridwright.model.context import Context
 from gridwright.solving.host import InterruptedAtLimitError
 from gridwright.solving.run import Resources
+from gridwright.system.context import Context
 from gridwright.v1 import result_pb2 as pb
 
 Item = TypeVar("Item")

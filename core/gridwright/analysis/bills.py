@@ -8,11 +8,11 @@ from gridwright.algebra.expression import Array
 from gridwright.algebra.program import Label
 from gridwright.audit.bill import BillBook
 from gridwright.errors import StudyError
-from gridwright.model.context import Context
-from gridwright.model.rates import Rates
-from gridwright.model.scope import PeriodScope, SiteScope, UnitScope
-from gridwright.model.tree import Period
 from gridwright.registry import Registry, default_registry
+from gridwright.system.context import Context
+from gridwright.system.futures.tree import Period
+from gridwright.system.scope import PeriodScope, SiteScope, UnitScope
+from gridwright.system.tariffs.rates import Rates
 from gridwright.v1.bill_pb2 import Bills
 from gridwright.v1.study_pb2 import Site, Study
 from gridwright.v1.time_pb2 import Time

@@ -10,9 +10,9 @@ from gridwright.analysis.batch import Batch, has_plan, operating_values
 from gridwright.analysis.variants import changed, decisions, with_options
 from gridwright.engine import Engine
 from gridwright.errors import Issue, StudyError
-from gridwright.model.context import Context
 from gridwright.plugins.v1.cvar_pb2 import Cvar
 from gridwright.study.rules import broken_rules, unpack
+from gridwright.system.context import Context
 from gridwright.v1 import result_pb2
 from gridwright.v1.analysis_pb2 import Frontier, FrontierOptions, FrontierPoint
 from gridwright.v1.study_pb2 import Study

@@ -10,10 +10,10 @@ import numpy as np
 from gridwright.algebra.expression import Array, Indices
 from gridwright.analysis.variants import changed, risk_neutral, with_days_of, with_lost_load_at
 from gridwright.errors import StudyError
-from gridwright.model.context import Context
 from gridwright.plugins.v1.cvar_pb2 import Cvar
 from gridwright.study.generated import with_generated_years
 from gridwright.study.rules import unpack
+from gridwright.system.context import Context
 from gridwright.v1.analysis_pb2 import AssessmentOptions
 from gridwright.v1.generated_pb2 import GeneratedYears
 from gridwright.v1.scenario_pb2 import Factor

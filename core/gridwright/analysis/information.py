@@ -21,11 +21,11 @@ from gridwright.analysis.variants import (
     with_lost_load_at,
 )
 from gridwright.engine import Engine
-from gridwright.model.context import Context
-from gridwright.model.fixed import DECISIONS
-from gridwright.model.scenarios import Driver
 from gridwright.results import without_series
 from gridwright.study.calendar import format_stamp
+from gridwright.system.context import Context
+from gridwright.system.fixed import DECISIONS
+from gridwright.system.futures.scenarios import Driver
 from gridwright.v1 import result_pb2
 from gridwright.v1.analysis_pb2 import Assessment, AssessmentOptions, Estimate
 from gridwright.v1.plan_pb2 import FixedPlan

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from gridwright.model.fixed import DECISIONS
 from gridwright.results import Table, to_json, write_folder, write_tables
+from gridwright.system.fixed import DECISIONS
 from gridwright.v1 import analysis_pb2 as pb
 from gridwright.v1 import result_pb2
 from gridwright.v1.plan_pb2 import FixedPlan

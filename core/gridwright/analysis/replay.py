@@ -24,10 +24,10 @@ from gridwright.audit.findings import TOLERANCE
 from gridwright.audit.plan import PlanReplay
 from gridwright.engine import Engine
 from gridwright.errors import SolverError, StudyError
-from gridwright.model.context import Context
-from gridwright.model.fixed import DECISIONS
-from gridwright.model.ledger import Cost
 from gridwright.plugins.v1.cvar_pb2 import Cvar
+from gridwright.system.context import Context
+from gridwright.system.fixed import DECISIONS
+from gridwright.system.ledger import Cost
 from gridwright.v1.analysis_pb2 import FutureOutcome
 from gridwright.v1.plan_pb2 import FixedPlan
 from gridwright.v1.result_pb2 import Result

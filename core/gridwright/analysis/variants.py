@@ -7,11 +7,11 @@ from typing import Any
 
 from google.protobuf.message import Message
 
-from gridwright.model.context import Context
-from gridwright.model.fixed import DECISIONS, set_sizes
-from gridwright.model.scenarios import descendants
 from gridwright.registry import Registry
 from gridwright.study.rules import AnyMessage
+from gridwright.system.context import Context
+from gridwright.system.fixed import DECISIONS, set_sizes
+from gridwright.system.futures.scenarios import descendants
 from gridwright.v1.plan_pb2 import FixedPlan, Investment, Retirement, Upgrade
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.scenario_pb2 import Factor

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from gridwright.algebra.expression import Array, Mask
-from gridwright.model.rates import DemandWindow, Rates
-from gridwright.model.scope import PeriodScope
+from gridwright.system.scope import PeriodScope
+from gridwright.system.tariffs.rates import DemandWindow, Rates
 from gridwright.v1.bill_pb2 import Bill
 
 _ACCOUNTS = ("energy", "demand", "fixed", "export", "minimum")

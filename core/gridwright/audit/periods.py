@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from gridwright.audit.plan import PlanReplay
 from gridwright.audit.replay import PeriodReplay, Record
-from gridwright.model.context import Context
+from gridwright.system.context import Context
 from gridwright.v1.result_pb2 import Result
 
 

@@ -12,13 +12,12 @@ from gridwright.algebra.program import Label
 from gridwright.audit.bill import BillBook
 from gridwright.audit.findings import Findings
 from gridwright.audit.replay import PeriodReplay, Record
-from gridwright.model.asset import Asset, Fleet, Sizes
-from gridwright.model.context import Context
-from gridwright.model.fixed import PlanEntries
-from gridwright.model.ledger import Cost
-from gridwright.model.totals import Measure
-from gridwright.model.tree import Stage
-from gridwright.model.wires import Wires
+from gridwright.system.asset import Asset, Fleet, Sizes
+from gridwright.system.context import Context
+from gridwright.system.fixed import PlanEntries
+from gridwright.system.futures.tree import Stage
+from gridwright.system.ledger import Cost, Measure
+from gridwright.system.network.wires import Wires
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.result_pb2 import Result
 

@@ -12,15 +12,15 @@ import numpy as np
 from gridwright.algebra.expression import Array, Numbers
 from gridwright.algebra.program import Label
 from gridwright.errors import PluginError
-from gridwright.model.asset import Asset
-from gridwright.model.draws import draws_of, node_demand
-from gridwright.model.ledger import Cost
-from gridwright.model.phases import Phasors, on_phase
-from gridwright.model.rates import Rates
-from gridwright.model.scope import PeriodScope, SiteScope, UnitScope
-from gridwright.model.topology import bus_of
-from gridwright.model.tree import Period
 from gridwright.study.calendar import format_stamp
+from gridwright.system.asset import Asset
+from gridwright.system.futures.tree import Period
+from gridwright.system.ledger import Cost
+from gridwright.system.network.draws import draws_of, node_demand
+from gridwright.system.network.phases import Phasors, on_phase
+from gridwright.system.network.topology import bus_of
+from gridwright.system.scope import PeriodScope, SiteScope, UnitScope
+from gridwright.system.tariffs.rates import Rates
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.study_pb2 import Site
 

@@ -10,7 +10,7 @@ import numpy as np
 from gridwright.algebra.program import Label
 from gridwright.algebra.risk import tail_of
 from gridwright.audit.plan import PlanReplay
-from gridwright.model.context import Context
+from gridwright.system.context import Context
 from gridwright.v1.result_pb2 import Result
 
 _MOST_VIOLATIONS = 50

@@ -10,8 +10,8 @@ from gridwright.errors import StudyError
 from gridwright.explain.infeasible import find_shortfalls
 from gridwright.explain.inquiry import Inquiry, UnansweredError, settings_for
 from gridwright.explain.peaks import branch_peaks
-from gridwright.model.context import Context
 from gridwright.model.model import Model
+from gridwright.system.context import Context
 from gridwright.v1 import result_pb2
 from gridwright.v1.explanation_pb2 import Baseline, BranchPeak, Deferral, ValueStream
 from gridwright.v1.result_pb2 import Result

@@ -12,9 +12,9 @@ from gridwright.algebra.expression import Array
 from gridwright.algebra.program import Axis
 from gridwright.explain.inquiry import UnansweredError
 from gridwright.explain.prices import PricedBlock
-from gridwright.model.context import Context
 from gridwright.model.model import Model
 from gridwright.study.calendar import format_stamp
+from gridwright.system.context import Context
 from gridwright.v1.explanation_pb2 import CapacityValue
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study

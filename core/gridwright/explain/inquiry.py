@@ -10,9 +10,9 @@ from gridwright.algebra.problem import Outcome, Problem
 from gridwright.algebra.program import Program
 from gridwright.algebra.solution import Limit, Status
 from gridwright.errors import GridwrightError
-from gridwright.model.context import Context
 from gridwright.solving.run import Run
 from gridwright.study.rules import with_defaults
+from gridwright.system.context import Context
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import SolverOptions, Study
 

@@ -14,7 +14,7 @@ from gridwright.explain.inquiry import Inquiry
 from gridwright.explain.peaks import flow_of, rated_branches
 from gridwright.explain.shortfall import NEGLIGIBLE, describe
 from gridwright.model.model import Model
-from gridwright.model.tree import Period
+from gridwright.system.futures.tree import Period
 from gridwright.v1.explanation_pb2 import DeferralOffer, Shortfall
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.result_pb2 import Result

@@ -18,12 +18,12 @@ from gridwright.algebra.program import Label
 from gridwright.audit.bill import BillBook
 from gridwright.explain.inquiry import Inquiry, UnansweredError
 from gridwright.explain.streams import NETWORK_CAPACITY, Earnings
-from gridwright.model.context import Context
 from gridwright.model.model import Model
-from gridwright.model.rates import Rates
-from gridwright.model.scope import PeriodScope
-from gridwright.model.topology import bus_of
-from gridwright.model.tree import Period
+from gridwright.system.context import Context
+from gridwright.system.futures.tree import Period
+from gridwright.system.network.topology import bus_of
+from gridwright.system.scope import PeriodScope
+from gridwright.system.tariffs.rates import Rates
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.result_pb2 import Result
 

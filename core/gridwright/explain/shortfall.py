@@ -10,8 +10,8 @@ import numpy as np
 from gridwright.algebra.expression import Array, Indices
 from gridwright.algebra.program import Axis
 from gridwright.explain.elastic import Firmness, Slack
-from gridwright.model.context import Context
 from gridwright.study.calendar import Steps, format_stamp
+from gridwright.system.context import Context
 from gridwright.v1.explanation_pb2 import Shortfall
 
 NEGLIGIBLE = 1e-5

@@ -16,13 +16,13 @@ if TYPE_CHECKING:
     from gridwright.algebra.problem import Outcome, Point
     from gridwright.audit.plan import PlanReplay
     from gridwright.audit.replay import PeriodReplay, SiteReplay
-    from gridwright.model.context import Context
-    from gridwright.model.ledger import Cost
     from gridwright.model.model import Model
     from gridwright.model.operation import Operation
-    from gridwright.model.scope import PeriodScope
     from gridwright.model.site import SiteOperation
     from gridwright.solving.run import Run
+    from gridwright.system.context import Context
+    from gridwright.system.ledger import Cost
+    from gridwright.system.scope import PeriodScope
 
 Resolve = Callable[[Study], Result]
 """Solves another study with the same settings, without its comparisons."""

@@ -15,10 +15,10 @@ from gridwright.v1 import technology_pb2
 if TYPE_CHECKING:
     from gridwright.algebra.expression import Array
     from gridwright.audit.replay import UnitReplay
-    from gridwright.model.asset import Size
     from gridwright.model.capacity import AssetPlanning
-    from gridwright.model.scope import UnitScope
     from gridwright.model.site import UnitOperation
+    from gridwright.system.asset import Size
+    from gridwright.system.scope import UnitScope
 
 Options = TypeVar("Options", bound=Message)
 

@@ -1,1 +1,1 @@
-"""The one planning model: stages, the scenario tree, capacities, balances and the cost ledger."""
+"""Writes the program about a study: a master for investments, and a block for each period."""

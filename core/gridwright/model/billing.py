@@ -11,7 +11,7 @@ import numpy as np
 from gridwright.algebra.expression import Array, Expr, Indices, Mask
 from gridwright.errors import StudyError
 from gridwright.model.block import BlockScope
-from gridwright.model.rates import DemandWindow, EnergyTier, Rates
+from gridwright.system.tariffs.rates import DemandWindow, EnergyTier, Rates
 
 Range = tuple[Array, Array]
 

@@ -11,12 +11,12 @@ from gridwright.algebra.builder import Builder
 from gridwright.algebra.expression import Array, Constraint, Expr, Mask, Numbers, Operand
 from gridwright.algebra.presolve import implied_bounds
 from gridwright.algebra.program import Axis, Label
-from gridwright.model.ledger import Cost
-from gridwright.model.scope import PeriodScope
-from gridwright.model.tree import Period
+from gridwright.system.futures.tree import Period
+from gridwright.system.ledger import Cost
+from gridwright.system.scope import PeriodScope
 
 if TYPE_CHECKING:
-    from gridwright.model.context import Context
+    from gridwright.system.context import Context
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gridwright.algebra.expression import Array, Expr
-from gridwright.model.asset import Asset, Fleet, Size, Sizes
 from gridwright.model.planning import Planning
-from gridwright.model.tree import Stage
+from gridwright.system.asset import Asset, Fleet, Size, Sizes
+from gridwright.system.futures.tree import Stage
 
 
 class AssetPlanning:

@@ -10,8 +10,8 @@ import numpy as np
 
 from gridwright.algebra.expression import Array, Expr
 from gridwright.model.block import BlockScope
-from gridwright.model.draws import draws_of, node_demand
 from gridwright.model.site import SiteOperation
+from gridwright.system.network.draws import draws_of, node_demand
 from gridwright.v1.network_pb2 import Branch
 
 _ROUNDING = 1e-9

@@ -10,8 +10,8 @@ from gridwright.algebra.expression import Array, Expr
 from gridwright.errors import StudyError
 from gridwright.model.billing import Billing
 from gridwright.model.block import BlockScope
-from gridwright.model.rates import Rates
 from gridwright.study.calendar import format_stamp
+from gridwright.system.tariffs.rates import Rates
 
 
 class Meter:

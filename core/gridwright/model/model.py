@@ -16,14 +16,14 @@ from gridwright.algebra.program import Program
 from gridwright.errors import StudyError
 from gridwright.model.block import Draft
 from gridwright.model.capacity import AssetPlanning
-from gridwright.model.context import Context
-from gridwright.model.ledger import Cost
 from gridwright.model.operation import Operation
 from gridwright.model.planning import Planning
-from gridwright.model.totals import Measure, Total, outline, total_up
-from gridwright.model.tree import Stage
-from gridwright.model.wires import Wires
+from gridwright.model.totals import Total, outline, total_up
 from gridwright.registry import Registry
+from gridwright.system.context import Context
+from gridwright.system.futures.tree import Stage
+from gridwright.system.ledger import Cost, Measure
+from gridwright.system.network.wires import Wires
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.study_pb2 import Study
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from gridwright.algebra.expression import Expr, Operand
 from gridwright.algebra.program import Label
-from gridwright.model.asset import Asset
 from gridwright.model.block import BlockScope, Draft
 from gridwright.model.capacity import AssetPlanning
 from gridwright.model.linear_draws import LinearDraws
 from gridwright.model.meter import Meter
-from gridwright.model.phases import on_phase, phases_of
 from gridwright.model.site import SiteOperation
-from gridwright.model.topology import bus_of
-from gridwright.model.wires import Wires
+from gridwright.system.asset import Asset
+from gridwright.system.network.phases import on_phase, phases_of
+from gridwright.system.network.topology import bus_of
+from gridwright.system.network.wires import Wires
 from gridwright.v1.network_pb2 import Branch
 
 

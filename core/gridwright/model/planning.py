@@ -11,11 +11,11 @@ import numpy as np
 from gridwright.algebra.builder import Builder
 from gridwright.algebra.expression import Array, Constraint, Expr, Numbers, Operand
 from gridwright.algebra.program import Axis, Label
-from gridwright.model.ledger import Cost
-from gridwright.model.tree import Stage
+from gridwright.system.futures.tree import Stage
+from gridwright.system.ledger import Cost
 
 if TYPE_CHECKING:
-    from gridwright.model.context import Context
+    from gridwright.system.context import Context
 
 
 @dataclass(frozen=True, eq=False)

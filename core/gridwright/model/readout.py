@@ -9,12 +9,12 @@ import numpy as np
 from gridwright.algebra.builder import evaluate
 from gridwright.algebra.expression import Array, Expr
 from gridwright.algebra.problem import Point
-from gridwright.model.asset import Sizes
 from gridwright.model.capacity import AssetPlanning
-from gridwright.model.context import Context
-from gridwright.model.fixed import set_sizes
 from gridwright.model.model import Model
 from gridwright.study.calendar import format_stamp
+from gridwright.system.asset import Sizes
+from gridwright.system.context import Context
+from gridwright.system.fixed import set_sizes
 from gridwright.v1.result_pb2 import Result
 
 _NEGLIGIBLE = 1e-7

@@ -8,11 +8,11 @@ import numpy as np
 
 from gridwright.algebra.expression import Expr
 from gridwright.algebra.program import Label
-from gridwright.model.asset import Asset
 from gridwright.model.block import BlockScope, Draft
 from gridwright.model.capacity import AssetPlanning
 from gridwright.model.meter import Meter
-from gridwright.model.scope import SiteScope, UnitScope
+from gridwright.system.asset import Asset
+from gridwright.system.scope import SiteScope, UnitScope
 from gridwright.v1.study_pb2 import Site
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,13 +11,10 @@ from gridwright.algebra.builder import Builder
 from gridwright.algebra.expression import Array, Expr
 from gridwright.algebra.program import Axis, Label
 from gridwright.model.block import BlockScope
-from gridwright.model.ledger import Cost
-from gridwright.model.tree import Period
+from gridwright.system.futures.tree import Period
+from gridwright.system.ledger import Cost, Measure
 
 COST_TOTAL = "cost total"
-
-Measure = Callable[[Cost], Array | None]
-"""Weighs a cost's amount in each of its scenarios; None leaves it out."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,9 +17,9 @@ from gridwright.facade import load_study, solve
 from gridwright.hookspecs import hookimpl
 from gridwright.interfaces.formulation import Formulation
 from gridwright.interfaces.technology import Technology
-from gridwright.model.context import Context
 from gridwright.model.model import Model
 from gridwright.registry import Registry
+from gridwright.system.context import Context
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
 

@@ -29,7 +29,7 @@ def _validate(request: pb.ValidateStudyRequest, engine: Engine) -> pb.ValidateSt
 
 
 def _check(request: Any, engine: Engine) -> None:
-    from gridwright.model.context import Context
+    from gridwright.system.context import Context
 
     Context(request.study, engine.registry)
 

@@ -25,9 +25,9 @@ def command(study_file: Path, overrides: tuple[str, ...], as_json: bool, out: Pa
     import numpy as np
 
     from gridwright.errors import StudyError
-    from gridwright.model.context import Context
     from gridwright.registry import default_registry
     from gridwright.study.calendar import format_stamp
+    from gridwright.system.context import Context
     from gridwright_cli.summary import table
 
     market_files.require_apart([study_file], [out])

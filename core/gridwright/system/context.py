@@ -1,0 +1,192 @@
+"""A validated study with all that follows from it. The model and the audit both start here."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridwright.errors import Issue, StudyError, unknown
+from gridwright.interfaces.formulation import Formulation
+from gridwright.interfaces.technology import Technology
+from gridwright.registry import Registry
+from gridwright.study.days import modelled_steps
+from gridwright.study.generated import with_generated_years
+from gridwright.study.rules import broken_rules, join, repeated_names, unpack, with_defaults
+from gridwright.study.series import lay_out, series_warnings
+from gridwright.system.asset import Asset, technology_issues
+from gridwright.system.fixed import PlanEntries, fixed_plan_issues
+from gridwright.system.futures.scenarios import Scenarios, uncertainty_issues
+from gridwright.system.futures.tree import grow_tree, list_periods
+from gridwright.system.ledger import Cost, Ledger
+from gridwright.system.network.topology import Topology, network_issues
+from gridwright.system.tariffs.checks import coverage_issues, tariff_issues, tariff_warnings
+from gridwright.v1.study_pb2 import Study
+
+MOST_OPERATING_VALUES = 200_000_000
+"""Periods × steps × (sites + technologies + branches)."""
+
+
+class Context:
+    """Checks a study, reporting all the issues that can be found at once."""
+
+    def __init__(self, study: Study, registry: Registry) -> None:
+        self._issues: list[Issue] = []
+        self.given = study
+        with self._collecting():
+            study = with_generated_years(study, registry)
+        # With its years written out, so that workers and variants never draw them again.
+        self.original = study
+        self.registry = registry
+        self.study = Study()
+        self.study.CopyFrom(study)
+        self.study.solver.SetInParent()
+        study = with_defaults(self.study)
+        self._issues += broken_rules(study, series=study.series)
+        self.formulations: list[Formulation[Any]] = list(self._switch_on_formulations())
+        found = [*self._site_issues(), *self._solver_issues(), *network_issues(study)]
+        self._issues += [*found, *tariff_issues(study), *uncertainty_issues(study)]
+        if not self._issues:
+            for formulation in self.formulations:
+                formulation.prepare(study)
+            with_defaults(study)
+        technologies = list(self._technologies())
+        with self._collecting():
+            self.series = lay_out(study)
+            # Choosing days reads the sites' loads, so it needs those to be sound.
+            if not (self._issues and study.time.HasField("choose_days")):
+                self.steps = modelled_steps(study, self.series)
+                self._issues += coverage_issues(study, self.steps)
+        self._raise_issues()
+
+        self.scenarios = Scenarios(study)
+        self.ledger = Ledger(study.horizon, self.scenarios)
+        self.topology = Topology(study)
+        plugins: list[Any] = [
+            *self.formulations,
+            *(technology for _, technology, _ in technologies),
+        ]
+        self.stages = grow_tree(study, self.scenarios, any(p.remembers for p in plugins))
+        self._refuse_if_too_large(len(technologies))
+        self.periods = list_periods(self.stages, self.scenarios)
+        loads = {site.name: self.series.signal(site.load) for site in study.sites}
+        self._peaks = {name: float(np.abs(load).max()) for name, load in loads.items()}
+        self.assets = [Asset(site, t, loads[site], path) for site, t, path in technologies]
+        self.assets_at: dict[str, list[Asset]] = {site.name: [] for site in study.sites}
+        for asset in self.assets:
+            self.assets_at[asset.label.site].append(asset)
+            self._issues += asset.issues(self.stages)
+        self._issues += fixed_plan_issues(study, self.assets, self.stages)
+        self._raise_issues()
+        self.fixed = PlanEntries(study.fixed)
+
+    def typical_kw(self, site: str = "") -> float:
+        """Return the magnitude of power at a site, or in the whole study."""
+        largest = max(self._peaks.values()) or max(
+            (asset.spec.existing_kw or asset.spec.max_kw for asset in self.assets), default=0.0
+        )
+        if not site:
+            return largest or 1.0
+        return max(self._peaks[site], 1e-3 * largest) if self._peaks[site] else largest or 1.0
+
+    def with_derived(self, costs: Iterable[Cost]) -> list[Cost]:
+        """Return costs together with those that the formulations derive from them."""
+        given = list(costs)
+        return given + [d for f in self.formulations for c in given for d in f.derive(c, self)]
+
+    def counts(self, cost: Cost) -> bool:
+        """Whether a cost belongs in the objective."""
+        return all(formulation.counts(cost) for formulation in self.formulations)
+
+    def warnings(self) -> Iterator[str]:
+        """Yield what is allowed in the study but probably not meant."""
+        for failure in self.registry.failures:
+            yield f"The plugin {failure.module} failed to load, and is left out: {failure.reason}"
+        yield from series_warnings(self.study, self.steps)
+        yield from tariff_warnings(self.study, self.steps)
+        days = self.steps.yearly_hours.sum() / 24
+        if self.study.time.days and not 364.5 <= days <= 366.5:
+            yield f"The weights of time.days add up to {days:g} days, not a year."
+        for asset in self.assets:
+            if not any(map(asset.may_build, self.stages)):
+                cause = "its lifetime is shorter than a stage; shorten horizon.stage_years"
+                yield f"{asset.label.place} can never be built: {cause}."
+
+    @contextlib.contextmanager
+    def _collecting(self) -> Iterator[None]:
+        try:
+            yield
+        except StudyError as error:
+            self._issues += error.issues
+
+    def _raise_issues(self) -> None:
+        if self._issues:
+            raise StudyError(self._issues)
+
+    def _options(self, plugin: Any, packed: Any, path: str) -> Any:
+        options = unpack(packed, plugin.options_type, path)
+        self._issues += broken_rules(options, path, self.study.series)
+        return options
+
+    def _switch_on_formulations(self) -> Iterator[Formulation[Any]]:
+        study, installed = self.study, self.registry.of_kind("formulation")
+        names = {*study.formulations, *(n for n, f in installed.items() if f.needed_by(study))}
+        for name in sorted(names):
+            path = f"formulations.{name}"
+            with self._collecting():
+                plugin = self.registry.find("formulation", name, path)
+                formulation = plugin(self._options(plugin, study.formulations.get(name), path))
+                self._issues += formulation.validate(study)
+                for other, reason in plugin.conflicts.items():
+                    if other in names or other == study.solver.strategy:
+                        refusal = f"{name} cannot be used with {other}: {reason}; drop one of them"
+                        self._issues.append(Issue(path, refusal))
+                yield formulation
+
+    def _technologies(self) -> Iterator[tuple[str, Technology[Any], str]]:
+        for number, site in enumerate(self.study.sites):
+            for position, spec in enumerate(site.technologies):
+                path = f"sites[{number}].technologies[{position}]"
+                self._issues += technology_issues(spec, self.study, path)
+                with self._collecting():
+                    plugin = self.registry.find("technology", spec.type, f"{path}.type")
+                    technology = plugin(spec, self._options(plugin, spec.options, path))
+                    for issue in technology.validate():
+                        self._issues.append(replace(issue, path=join(path, issue.path)))
+                    yield site.name, technology, path
+
+    def _site_issues(self) -> Iterator[Issue]:
+        yield from repeated_names(self.study.sites, "sites")
+        for number, site in enumerate(self.study.sites):
+            yield from repeated_names(site.technologies, f"sites[{number}].technologies")
+            if site.tariff and site.tariff not in self.study.tariffs:
+                message = unknown("tariff", site.tariff, self.study.tariffs)
+                yield Issue(f"sites[{number}].tariff", message)
+
+    def _solver_issues(self) -> Iterator[Issue]:
+        solver, kinds = self.study.solver, ("backend", "strategy")
+        for kind in kinds:
+            with self._collecting():
+                self.registry.find(kind, getattr(solver, kind) or "auto", f"solver.{kind}")
+        known = dict(itertools.chain.from_iterable(self.registry.of_kind(k).items() for k in kinds))
+        for name, packed in solver.options.items():
+            if name not in known:
+                yield Issue(f"solver.options.{name}", unknown("backend or strategy", name, known))
+                continue
+            with self._collecting():
+                self._options(known[name], packed, f"solver.options.{name}")
+
+    def _refuse_if_too_large(self, technologies: int) -> None:
+        periods = sum(len(stage.periods) for stage in self.stages)
+        parts = len(self.study.sites) + technologies + len(self.study.network.branches)
+        if periods * len(self.steps) * parts > MOST_OPERATING_VALUES:
+            raise StudyError.at(
+                "uncertainty" if self.scenarios.count > 1 else "time",
+                f"{periods:,} operating periods × {len(self.steps):,} steps × {parts:,} sites, "
+                f"technologies and branches is past the limit of {MOST_OPERATING_VALUES:,}; use "
+                "representative days, longer stages, fewer outcomes or `dispatch: shared`",
+            )

@@ -1,0 +1,1 @@
+"""The scenarios of a study, and the tree of what is known when."""

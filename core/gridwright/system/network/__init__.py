@@ -1,0 +1,1 @@
+"""Buses, branches and phases."""

@@ -1,0 +1,1 @@
+"""Tariffs laid on the modelled steps."""

@@ -1,0 +1,132 @@
+"""What can be wrong with a tariff, and what is worth a warning."""
+
+from __future__ import annotations
+
+import calendar
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gridwright.errors import Issue
+from gridwright.study.calendar import Steps, format_stamp
+from gridwright.system.tariffs.windows import Charge, Windows, holiday_date
+from gridwright.v1 import tariff_pb2 as pb
+from gridwright.v1.study_pb2 import Study
+
+_COMMON_YEAR = 2025
+
+
+def tariff_issues(study: Study) -> Iterator[Issue]:
+    """Yield what is wrong with the tariffs, their series aside."""
+    for name, tariff in sorted(study.tariffs.items()):
+        path = f"tariffs.{name}"
+        yield from _export_issues(tariff, f"{path}.export")
+        yield from _holiday_issues(tariff, path)
+        for kind in ("energy", "adjustments", "demand"):
+            for position, charge in enumerate(getattr(tariff, kind)):
+                place = f"{path}.{kind}[{position}]"
+                yield from _window_issues(charge, place)
+                yield from _tier_issues(charge, f"{place}.tiers")
+                if kind == "adjustments" and charge.HasField("sell_price"):
+                    yield Issue(f"{place}.sell_price", "give it in a period of `energy` instead")
+        if any(getattr(tariff.minimum, key) < 0 for key in ("per_day", "per_month", "per_year")):
+            yield Issue(f"{path}.minimum", "it must be at least 0; for no minimum, leave it out")
+
+
+def _export_issues(tariff: pb.Tariff, path: str) -> Iterator[Issue]:
+    export = tariff.export
+    is_share = export.HasField("share_of_import_price")
+    if export.HasField("price") and is_share:
+        yield Issue(path, "give `price` or `share_of_import_price`, not both")
+    sells = any(period.HasField("sell_price") for period in tariff.energy)
+    if export.net_metering and (export.HasField("price") or is_share or sells):
+        remedy = "leave out `price`, `share_of_import_price` and `sell_price`, or net_metering"
+        yield Issue(path, f"net metering credits exports at the energy price; {remedy}")
+    if export.less and not (is_share or export.net_metering):
+        yield Issue(f"{path}.less", "it is taken off share_of_import_price; give that too")
+    if export.surplus_price and not export.net_metering:
+        yield Issue(f"{path}.surplus_price", "it is part of net metering; add `net_metering: true`")
+
+
+def _holiday_issues(tariff: pb.Tariff, path: str) -> Iterator[Issue]:
+    for position, text in enumerate(tariff.holidays):
+        try:
+            holiday_date(text, _COMMON_YEAR)
+        except ValueError:
+            expected = "expected 2025-07-04, 07-04 or `last monday of may`"
+            yield Issue(f"{path}.holidays[{position}]", f"{expected}, not {text[:50]!r}")
+
+
+def _window_issues(charge: Any, path: str) -> Iterator[Issue]:
+    if charge.HasField("to_hour") and charge.from_hour == charge.to_hour:
+        remedy = "leave both hours out for the whole day"
+        yield Issue(f"{path}.to_hour", f"it equals from_hour; {remedy}")
+    for key in ("windows", "ratchets"):
+        for position, inner in enumerate(getattr(charge, key, ())):
+            yield from _window_issues(inner, f"{path}.{key}[{position}]")
+
+
+def _tier_issues(charge: Charge, path: str) -> Iterator[Issue]:
+    if not (tiers := charge.tiers):
+        return
+    amounts, bases = [tier.above for tier in tiers], {t.per or pb.Tier.PER_MONTH for t in tiers}
+    if amounts != sorted(set(amounts)) or len(bases) > 1:
+        yield Issue(path, "list the tiers by rising `above`, all with the same `per`")
+    if isinstance(charge, pb.DemandCharge):
+        if bases != {pb.Tier.PER_MONTH} or min(tier.price for tier in tiers) < 0:
+            yield Issue(
+                path, "a tier of demand takes kW `above`, a price of 0 or more, and no `per`"
+            )
+    elif charge.price.series:
+        yield Issue(
+            path, "tiers need a number as their first price; put the series in `adjustments`"
+        )
+    elif pb.Tier.PER_KW in bases:
+        prices = [charge.price.constant, *(tier.price for tier in tiers)]
+        if prices != sorted(prices, reverse=True):
+            yield Issue(path, "tiers per kW are supported only where the price falls; use kWh")
+
+
+def coverage_issues(study: Study, steps: Steps) -> Iterator[Issue]:
+    """Yield where the tariffs do not fit the modelled steps."""
+    for name, tariff in sorted(study.tariffs.items()):
+        if any(_holiday_issues(tariff, "")):
+            continue
+        windows = Windows(tariff, steps)
+        covered = np.any([windows.of(period) for period in tariff.energy], axis=0)
+        if tariff.energy and not covered.all():
+            when = format_stamp(steps.stamps[~covered][0])
+            remedy = "end the list with a period that has only a price"
+            yield Issue(f"tariffs.{name}.energy", f"no period covers {when}; {remedy}")
+        minutes, step = tariff.demand_window_minutes, steps.step_minutes
+        if minutes > step and (minutes % step or 1440 % minutes):
+            fault = f"{minutes} minutes must divide a day, and hold whole steps of {step}"
+            remedy = "change it, or time.step_minutes"
+            yield Issue(f"tariffs.{name}.demand_window_minutes", f"{fault}; {remedy}")
+
+
+def tariff_warnings(study: Study, steps: Steps) -> Iterator[str]:
+    """Yield where a bill may differ from the utility's."""
+    in_use = {study.network.tariff, *(site.tariff for site in study.sites)}
+    for name in sorted(in_use - {""}):
+        tariff, path = study.tariffs[name], f"tariffs.{name}"
+        yield from (f"{path}: {note}." for note in tariff.notes)
+        windows = Windows(tariff, steps)
+        for position, charge in enumerate(tariff.demand):
+            months = {m for each in charge.windows for m in each.months or range(1, 13)}
+            due = (months or set(range(1, 13))).intersection(charge.months or range(1, 13))
+            if missing := sorted(due - set(steps.month[windows.of(charge)].tolist())):
+                listed = ", ".join(calendar.month_abbr[month] for month in missing)
+                yield (
+                    f"{path}.demand[{position}] is not billed in {listed}: no modelled step "
+                    "falls in its window there. Add days from those months."
+                )
+        if tariff.demand and 0 < tariff.demand_window_minutes < steps.step_minutes:
+            yield (
+                f"{path} measures demand over {tariff.demand_window_minutes} minutes, so steps of "
+                f"{steps.step_minutes} understate it. Give a finer load."
+            )
+        is_monthly = any(period.tiers for period in (*tariff.energy, *tariff.adjustments))
+        if is_monthly and np.abs(steps.billing.days - 30).max() > 4:
+            yield f"{path} has monthly tiers, but the modelled days do not add up to whole months."

@@ -1,0 +1,210 @@
+"""Real servers, databases and certificates for the service tests. All stay on 127.0.0.1."""
+
+import contextlib
+import datetime
+import ipaddress
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from pathlib import Path
+
+import psutil
+import pytest
+import sqlalchemy as sql
+
+from gridwright_client import Client, ServiceError
+from support import ROOT, make_study
+from support.service_lab import StuntOptions
+
+SITE = {
+    "name": "depot",
+    "load": "flat",
+    "tariff": "retail",
+    "technologies": [{"name": "engine", "type": "generator", "cost_per_kw": 1, "max_kw": 0.25}],
+}
+SMALL = {"name": "small", "tariffs": {"retail": {"energy": [{"price": 0.5}]}}, "sites": [SITE]}
+CUT_OFF = {"branches": [{"name": "line", "from_bus": "grid", "to_bus": "depot", "rating_kw": 0.1}]}
+SMALL_COST = 0.25 * 1 + 0.75 * 24 * 0.5
+
+
+def small_study(**keys):
+    return make_study(**SMALL | keys)
+
+
+def stunt(act, seconds=0):
+    """Return the small study with a strategy that misbehaves."""
+    study = small_study(explain={"skip": True})
+    study.solver.strategy = "stunt"
+    study.solver.options["stunt"].Pack(StuntOptions(act=act, seconds=seconds))
+    return study
+
+
+def comparable(result):
+    """Return a result without its timings, or the version of the plugins that only servers have."""
+    copy = type(result).FromString(result.SerializeToString())
+    copy.method.ClearField("seconds")
+    copy.method.ClearField("progress")
+    copy.method.versions.pop("lab", None)
+    return copy
+
+
+def until(condition, seconds=60):
+    """Return the first true value of `condition`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value
+
+
+def refusal(function, *arguments, **keys):
+    with pytest.raises(ServiceError) as caught:
+        function(*arguments, **keys)
+    return caught.value
+
+
+def is_alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+class Server:
+    """`gridwright serve` in its own process, with the plugins of `service_lab` installed."""
+
+    def __init__(self, folder, *flags, line=None, environment=None):
+        self.folder = Path(folder)
+        package = self.folder / "site" / "lab-1.0.dist-info"
+        package.mkdir(parents=True)
+        (package / "METADATA").write_text("Metadata-Version: 2.1\nName: lab\nVersion: 1.0\n")
+        (package / "entry_points.txt").write_text("[gridwright]\nlab = support.service_lab\n")
+        path = os.pathsep.join(map(str, (package.parent, ROOT / "tests")))
+        self._environment = os.environ | {"PYTHONPATH": path} | (environment or {})
+        port = free_port()
+        own = [sys.executable, "-m", "gridwright_cli", "serve", "--port", port, *flags]
+        self._line = list(map(str, line or [*own, "--data", self.folder / "data"]))
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self):
+        with (self.folder / "log").open("a") as log:
+            self.process = subprocess.Popen(
+                self._line, stdout=subprocess.PIPE, stderr=log, env=self._environment, text=True
+            )
+        with self.process.stdout as output:
+            greeting = output.readline()
+        assert greeting.startswith("Listening on 127.0.0.1:"), (self.folder / "log").read_text()
+        self.address = greeting.split()[-1]
+        return self
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def client(self, **settings):
+        return Client(self.address, **settings)
+
+    def tasks(self):
+        """Return the processes that the fork server has started."""
+        forkers = psutil.Process(self.process.pid).children()
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return [task for forker in forkers for task in forker.children()]
+        return []
+
+    def events(self, name):
+        lines = (self.folder / "log").read_text().split("\n")[:-1]
+        return [entry for entry in map(json.loads, lines) if entry["event"] == name]
+
+
+class Postgres:
+    """A throwaway PostgreSQL, or the one at GRIDWRIGHT_TEST_POSTGRES."""
+
+    def __enter__(self):
+        pytest.importorskip("psycopg", reason="the postgres extra is not installed")
+        self._cleanup = contextlib.ExitStack()
+        self._url = sql.make_url(os.environ.get("GRIDWRIGHT_TEST_POSTGRES") or self._start())
+        admin = self._url.set(drivername="postgresql+psycopg")
+        self._admin = sql.create_engine(admin, isolation_level="AUTOCOMMIT", poolclass=sql.NullPool)
+        return self
+
+    def __exit__(self, *_):
+        self._cleanup.close()
+
+    def execute(self, statement):
+        with self._admin.connect() as connection:
+            connection.exec_driver_sql(statement)
+
+    def new_database(self):
+        name = f"gridwright_test_{uuid.uuid4().hex}"
+        self.execute(f"CREATE DATABASE {name}")
+        self._cleanup.callback(self.execute, f"DROP DATABASE {name} WITH (FORCE)")
+        return self._url.set(database=name).render_as_string(hide_password=False)
+
+    def _start(self):
+        places = [*map(str, Path("/usr/lib/postgresql").glob("*/bin")), os.environ["PATH"]]
+        if not (initdb := shutil.which("initdb", path=os.pathsep.join(places))):
+            pytest.skip("PostgreSQL is not installed, and GRIDWRIGHT_TEST_POSTGRES is not set")
+        folder = self._cleanup.enter_context(tempfile.TemporaryDirectory())
+        # PostgreSQL refuses to run as root.
+        user, port = "nobody" if os.geteuid() == 0 else None, free_port()
+        if user:
+            shutil.chown(folder, user)
+
+        def run(program, *arguments):
+            line = [Path(initdb).with_name(program), "-D", f"{folder}/data", *arguments]
+            subprocess.run(line, user=user, cwd=folder, check=True, capture_output=True)
+
+        run("initdb", "--no-sync", "--auth=trust", "--username=tester", "-E", "UTF8", "--no-locale")
+        run("pg_ctl", "start", "-l", f"{folder}/log", "-o", f"-h 127.0.0.1 -p {port} -k ''")
+        self._cleanup.callback(run, "pg_ctl", "stop", "-m", "immediate")
+        return f"postgresql://tester@127.0.0.1:{port}/postgres"
+
+
+def certificate(folder, name, issuer=None):
+    """Write NAME.crt and NAME.key for 127.0.0.1. Without an issuer's name it is an authority."""
+    from cryptography import x509
+    from cryptography.hazmat.primitives import hashes, serialization
+    from cryptography.hazmat.primitives.asymmetric import ec
+
+    def subject(common_name):
+        return x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, common_name)])
+
+    key = signer = ec.generate_private_key(ec.SECP256R1())
+    if issuer:
+        signer = serialization.load_pem_private_key((folder / f"{issuer}.key").read_bytes(), None)
+    now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(1)
+    loopback = x509.IPAddress(ipaddress.ip_address("127.0.0.1"))
+    signed = (
+        x509.CertificateBuilder()
+        .subject_name(subject(name))
+        .issuer_name(subject(issuer or name))
+        .public_key(key.public_key())
+        .serial_number(x509.random_serial_number())
+        .not_valid_before(now - day)
+        .not_valid_after(now + day)
+        .add_extension(x509.BasicConstraints(ca=not issuer, path_length=None), critical=True)
+        .add_extension(x509.SubjectAlternativeName([loopback]), critical=False)
+        .sign(signer, hashes.SHA256())
+    )
+    pem, paths = serialization.Encoding.PEM, (folder / f"{name}.crt", folder / f"{name}.key")
+    paths[0].write_bytes(signed.public_bytes(pem))
+    paths[1].write_bytes(
+        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    )
+    return paths
