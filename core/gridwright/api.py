@@ -56,6 +56,8 @@ from gridwright.explain.words import comparisons as comparisons
 from gridwright.explain.words import recommendation as recommendation
 from gridwright.explain.words import verdict as verdict
 from gridwright.hookspecs import hookimpl as hookimpl
+from gridwright.interfaces.ability import Ability as Ability
+from gridwright.interfaces.ability import Call as Call
 from gridwright.interfaces.backend import Backend as Backend
 from gridwright.interfaces.backend import Capabilities as Capabilities
 from gridwright.interfaces.backend import Session as Session

@@ -57,3 +57,8 @@ def gridwright_formats() -> Iterable[type[Plugin]] | None:
 @hookspec
 def gridwright_reports() -> Iterable[type[Plugin]] | None:
     """Return `Report` subclasses: writers of a result's files."""
+
+
+@hookspec
+def gridwright_abilities() -> Iterable[type[Plugin]] | None:
+    """Return `Ability` subclasses: functions from a request message to a response."""

@@ -27,6 +27,7 @@ HOOKS = {
     "generator": "gridwright_generators",
     "format": "gridwright_formats",
     "report": "gridwright_reports",
+    "ability": "gridwright_abilities",
 }
 
 
