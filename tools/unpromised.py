@@ -10,11 +10,27 @@ HANDED_TO_PLUGINS = frozenset(
     ]
 )
 """Only the engine constructs these."""
-_WIRING = frozenset(["open_site", "open_unit", "of_cycles", "check_meter", "issues", "record"])
+_WIRING = frozenset(
+    [
+        "open_site",
+        "open_unit",
+        "of_cycles",
+        "check_meter",
+        "issues",
+        "record",
+        "share_headroom",
+        "carrier_surpluses",
+    ]
+)
+_INTERNAL = frozenset(
+    [("Model", "block_with_costs"), ("Scenarios", "data_in"), ("Scenarios", "prices_in")]
+)
 
 
 def is_promised(cls: str, member: str) -> bool:
     """Whether a member of a public class is public too."""
     if cls in HANDED_TO_PLUGINS and member in ("__init__", *_WIRING):
+        return False
+    if (cls, member) in _INTERNAL:
         return False
     return member == "__init__" or not member.startswith("_")

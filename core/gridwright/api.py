@@ -100,6 +100,7 @@ from gridwright.solving.solver import Solver as Solver
 from gridwright.study.calendar import Stamps as Stamps
 from gridwright.study.calendar import Steps as Steps
 from gridwright.study.calendar import format_stamp as format_stamp
+from gridwright.study.days import Stress as Stress
 from gridwright.study.generated import with_generated_years as with_generated_years
 from gridwright.study.history import History as History
 from gridwright.study.rules import broken_rules as broken_rules
@@ -113,9 +114,11 @@ from gridwright.system.asset import Size as Size
 from gridwright.system.context import Context as Context
 from gridwright.system.futures.scenarios import Driver as Driver
 from gridwright.system.futures.scenarios import Scenarios as Scenarios
+from gridwright.system.futures.scenarios import Uncertain as Uncertain
 from gridwright.system.futures.scenarios import descendants as descendants
 from gridwright.system.futures.tree import Period as Period
 from gridwright.system.futures.tree import Stage as Stage
+from gridwright.system.headroom import Headroom as Headroom
 from gridwright.system.ledger import Cost as Cost
 from gridwright.system.network.draws import Draw as Draw
 from gridwright.system.network.draws import draws_of as draws_of
@@ -128,6 +131,7 @@ from gridwright.system.network.phases import on_phase as on_phase
 from gridwright.system.network.phases import phase_matrix as phase_matrix
 from gridwright.system.network.topology import network_issues as network_issues
 from gridwright.system.network.wires import running_total as running_total
+from gridwright.system.scope import Flow as Flow
 from gridwright.system.scope import PeriodScope as PeriodScope
 from gridwright.system.scope import SiteScope as SiteScope
 from gridwright.system.scope import UnitScope as UnitScope

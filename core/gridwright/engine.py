@@ -122,10 +122,10 @@ def _report(model: Model, outcome: Outcome, run: Run, result: Result) -> Point |
         return None
     run.progress("Auditing the plan")
     point = polish(model, outcome.point, Solver(run.plugin("backend", "highs")))
-    write_plan(model, point, result)
+    modelled_costs = write_plan(model, point, result)
     for formulation in model.context.formulations:
         formulation.report(model, point, result)
-    audit(model.context, result, outcome.objective, outcome.bound)
+    audit(model.context, result, outcome.objective, outcome.bound, modelled_costs)
     if not result.audit.passed:
         result.status = result_pb2.STATUS_REJECTED
         result.ClearField("bound")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import operator
 import os
 import shutil
 import tempfile
@@ -62,7 +63,22 @@ def tables(result: Result) -> dict[str, Table]:
         "capacity_values": _listing(explanation.capacity_values, explanation_pb2.CapacityValue),
         "shortfalls": _listing(explanation.shortfalls, explanation_pb2.Shortfall),
         "dispatch": _dispatch(result),
-    }
+    } | _labelled_traces(result)
+
+
+def _labelled_traces(result: Result) -> dict[str, Table]:
+    if not any(period.labelled_traces for period in result.periods):
+        return {}
+    owner = ["branch", "site", "technology", "name"]
+    owner_of = operator.attrgetter(*owner)
+    rows = (
+        (number, period.first_year, period.last_year, period.node, *owner_of(trace), label, value)
+        for number, period in enumerate(result.periods)
+        for trace in period.labelled_traces
+        for label, value in zip(trace.labels, trace.values, strict=True)
+    )
+    columns = ["period", "first_year", "last_year", "node", *owner, "label", "value"]
+    return {"labelled_traces": (columns, rows)}
 
 
 def _listing(entries: Sequence[Any], entry_type: type[Message]) -> Table:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,10 @@ class Label:
     block: int | None = None
     """The operating block; None for investments and for whatever else links blocks."""
     axis: Axis = Axis.NONE
+    stream: str = field(default="", compare=False)
+    """The value stream that easing it, or saving on it, counts towards. Default: its own name."""
+    unit: str = field(default="", compare=False)
+    """Such as `kWh`. Default: kW where there is one for each step, and otherwise unknown."""
 
     @property
     def place(self) -> str:

@@ -25,12 +25,12 @@ from gridwright.results import without_series
 from gridwright.study.calendar import format_stamp
 from gridwright.system.context import Context
 from gridwright.system.fixed import DECISIONS
-from gridwright.system.futures.scenarios import Driver
+from gridwright.system.futures.scenarios import Driver, effect_on
 from gridwright.v1 import result_pb2
 from gridwright.v1.analysis_pb2 import Assessment, AssessmentOptions, Estimate
 from gridwright.v1.plan_pb2 import FixedPlan
 from gridwright.v1.result_pb2 import Result
-from gridwright.v1.scenario_pb2 import Effect, Factor, Outcome, Quantity
+from gridwright.v1.scenario_pb2 import Effect, Factor, Outcome
 from gridwright.v1.study_pb2 import Study
 
 
@@ -129,8 +129,9 @@ def _mean_study(context: Context) -> Study:
 
 def _mean_effect(context: Context, driver: Driver) -> Effect:
     path = context.scenarios.probability @ np.asarray(context.scenarios.multipliers(driver))
-    quantity = Quantity.Value(f"QUANTITY_{driver.quantity.upper()}")
-    return Effect(quantity=quantity, of=[driver.of], path=path.tolist())
+    effect = effect_on(driver)
+    effect.path.extend(path.tolist())
+    return effect
 
 
 def _add_mean_series(context: Context, study: Study) -> Iterator[tuple[int, dict[str, str]]]:

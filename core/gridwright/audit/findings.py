@@ -27,6 +27,10 @@ class Findings:
         """Worst first."""
         return [violation for _, violation in sorted(self._misses, key=lambda miss: -miss[0])]
 
+    def fail(self, violation: Violation) -> None:
+        """Record a miss that is the cause of others, and so comes before them."""
+        self._misses.append((np.inf, violation))
+
     def at_most(
         self,
         check: str,

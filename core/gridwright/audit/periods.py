@@ -16,5 +16,4 @@ def replayed_periods(context: Context, result: Result) -> Iterator[PeriodReplay]
     copy.CopyFrom(result)
     plan = PlanReplay(context, copy)
     for period, reported in zip(context.periods, copy.periods, strict=True):
-        traces = {(t.name, t.site, t.technology, t.branch): t.values for t in reported.traces}
-        yield PeriodReplay(Record(plan, period, traces))
+        yield PeriodReplay(Record.of(plan, period, reported))

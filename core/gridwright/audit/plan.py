@@ -16,7 +16,7 @@ from gridwright.system.asset import Asset, Fleet, Sizes
 from gridwright.system.context import Context
 from gridwright.system.fixed import PlanEntries
 from gridwright.system.futures.tree import Stage
-from gridwright.system.ledger import Cost, Measure
+from gridwright.system.ledger import Cost, Measure, entered_by
 from gridwright.system.network.wires import Wires
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.result_pb2 import Result
@@ -38,10 +38,10 @@ class PlanReplay:
         self.wires = Wires(context.study.network.branches, context.stages, self._expanded)
         self.costs = [c for fleet in self.fleets.values() for c in fleet.costs] + self.wires.costs
         for formulation in context.formulations:
-            formulation.check_investments(self)
+            with entered_by(formulation.name, self.costs):
+                formulation.check_investments(self)
         for period, reported in zip(context.periods, result.periods, strict=True):
-            traces = {(t.name, t.site, t.technology, t.branch): t.values for t in reported.traces}
-            self.costs += PeriodReplay(Record(self, period, traces)).costs
+            self.costs += PeriodReplay(Record.of(self, period, reported)).costs
         self.costs = context.with_derived(self.costs)
         self.total_costs = self.scenario_costs(
             lambda cost: context.ledger.present(cost).sum(axis=1)

@@ -15,12 +15,14 @@ from gridwright.errors import PluginError
 from gridwright.study.calendar import format_stamp
 from gridwright.system.asset import Asset
 from gridwright.system.futures.tree import Period
-from gridwright.system.ledger import Cost
+from gridwright.system.headroom import Claim, Direction
+from gridwright.system.ledger import Cost, entered_by
 from gridwright.system.network.draws import draws_of, node_demand
 from gridwright.system.network.phases import Phasors, on_phase
 from gridwright.system.network.topology import bus_of
 from gridwright.system.scope import PeriodScope, SiteScope, UnitScope
 from gridwright.system.tariffs.rates import Rates
+from gridwright.v1 import result_pb2
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.study_pb2 import Site
 
@@ -37,6 +39,13 @@ class Record:
     traces: Mapping[tuple[str, str, str, str], Any]
     """By name, site, technology and branch."""
     costs: list[Cost] = field(default_factory=list)
+
+    @staticmethod
+    def of(plan: PlanReplay, period: Period, reported: result_pb2.Period) -> Record:
+        """Return the record of a result's period."""
+        traces = (*reported.traces, *reported.labelled_traces)
+        by_owner = {(t.name, t.site, t.technology, t.branch): t.values for t in traces}
+        return Record(plan, period, by_owner)
 
 
 class ReplayScope(PeriodScope):
@@ -107,6 +116,20 @@ class UnitReplay(ReplayScope, UnitScope):
         """Return a size's capacity in service, from the reported builds."""
         return float(self.plan.capacity(self.asset, self.period.stage, size)[self.period.node])
 
+    def hold_headroom(self, name: str, direction: Direction = "up", hours: float = 0.0) -> Array:
+        """Return the reported kW of `UnitOperation.hold_headroom`, to be checked with the rest."""
+        if not self._offers(direction):
+            return np.zeros(len(self.steps))
+        held = self.trace(f"{name}_kw")
+        self.at_most(name, 0.0, held)
+        self._claims.append(Claim(direction, held, hours))
+        return held
+
+    def share_headroom(self) -> None:
+        """Check that all buyers together hold no more than there is."""
+        for name, held, offered, _ in self._shared_limits():
+            self.at_most(name, held, offered)
+
 
 class SiteReplay(ReplayScope, SiteScope):
     """Checks a site's technologies, its balance and its meter."""
@@ -115,9 +138,13 @@ class SiteReplay(ReplayScope, SiteScope):
         super().__init__(record, Label(site=spec.name))
         self.open_site(spec)
         self.equal("load", self.trace("load_kw"), self.load)
-        self.units = {a.spec.name: UnitReplay(self, a) for a in self.context.assets_at[spec.name]}
+        self.units: dict[str, UnitReplay] = {
+            a.spec.name: UnitReplay(self, a) for a in self.context.assets_at[spec.name]
+        }
+        """Its technologies, by name."""
         for unit in self.units.values():
-            unit.asset.technology.check(unit)
+            with entered_by(unit.asset.technology.name, self.costs):
+                unit.asset.technology.check(unit)
         self.unserved = np.zeros(len(self.steps))
         if spec.HasField("unserved_energy_price"):
             self.unserved = self.trace("unserved_kw")
@@ -125,9 +152,12 @@ class SiteReplay(ReplayScope, SiteScope):
             self.produce(self.unserved)
             self.pay_per_kwh("unserved_energy", self.unserved, spec.unserved_energy_price)
         for formulation in self.context.formulations:
-            formulation.check_site(self)
+            with entered_by(formulation.name, self.costs):
+                formulation.check_site(self)
         for source, surplus in self.surpluses().items():
             self.at_most(f"charging from {source} only", 0.0, surplus)
+        for carrier, surplus in self.carrier_surpluses().items():
+            self.at_most(f"{carrier} balance", 0.0, surplus)
         self.net: Array = self.net_load()
         if spec.tariff:
             self.check_meter(spec.tariff, self.net, self.exportable())
@@ -142,8 +172,12 @@ class PeriodReplay(ReplayScope):
         super().__init__(record, Label())
         study = self.context.study
         self.wires = self.plan.wires
-        self.sites = {site.name: SiteReplay(record, site) for site in study.sites}
+        self.sites: dict[str, SiteReplay] = {
+            site.name: SiteReplay(record, site) for site in study.sites
+        }
+        """By name."""
         self.from_grid: Array = np.sum([site.net for site in self.sites.values()], axis=0)
+        """The kW that all sites together take from the grid in each step."""
         self.flows: dict[str, Array] = {}
         if self.context.topology.is_phased:
             self.flows = self._phase_totals("flow_kw", reactive=False)
@@ -159,7 +193,11 @@ class PeriodReplay(ReplayScope):
         if study.network.tariff:
             self.check_meter(study.network.tariff, self.from_grid, np.inf)
         for formulation in self.context.formulations:
-            formulation.check_period(self)
+            with entered_by(formulation.name, self.costs):
+                formulation.check_period(self)
+        for site in self.sites.values():
+            for unit in site.units.values():
+                unit.share_headroom()
 
     @cached_property
     def reactive_flows(self) -> dict[str, Array]:

@@ -4,22 +4,28 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from gridwright.algebra.program import Label
 from gridwright.algebra.risk import tail_of
+from gridwright.audit.findings import TOLERANCE
 from gridwright.audit.plan import PlanReplay
 from gridwright.system.context import Context
-from gridwright.v1.result_pb2 import Result
+from gridwright.system.ledger import Cost
+from gridwright.v1.result_pb2 import Result, Violation
 
 _MOST_VIOLATIONS = 50
 
 
-def audit(context: Context, result: Result, claimed: float, bound: float) -> PlanReplay:
+def audit(
+    context: Context, result: Result, claimed: float, bound: float, modelled: Sequence[Cost] = ()
+) -> PlanReplay:
     """Fill in the result's costs, risk, objective and audit.
 
     The plan's true cost must lie between the solver's bound and the objective that it claimed.
+    `modelled` is the model's own ledger, which no plugin's checks may fall short of.
     """
     plan = PlanReplay(context, result)
     _write_costs(plan, result)
@@ -28,6 +34,7 @@ def audit(context: Context, result: Result, claimed: float, bound: float) -> Pla
     counted = (line.present_value for line in result.costs if not line.outside_objective)
     # Money that rounding could move, where large costs and incomes cancel or there are none.
     typical = max(sum(map(abs, counted)), 1e-6 * context.typical_kw())
+    _check_restated(plan, modelled, typical)
     plan.at_most("the solver's objective", Label(), 0, plan.objective, claimed, typical)
     if math.isfinite(bound):
         plan.at_most("the solver's bound", Label(), 0, bound, plan.objective, typical)
@@ -38,6 +45,42 @@ def audit(context: Context, result: Result, claimed: float, bound: float) -> Pla
     result.audit.violations.extend(violations[:_MOST_VIOLATIONS])
     result.warnings.extend(plan.findings.warnings.values())
     return plan
+
+
+def _check_restated(plan: PlanReplay, modelled: Sequence[Cost], typical: float) -> None:
+    """Name each account that a plugin pays in the model, and leaves out of its checks."""
+    if not any(cost.plugin for cost in modelled):
+        return
+    paid, restated = (_by_plugin(plan.context, costs) for costs in (modelled, plan.costs))
+    for plugin in sorted(filter(None, paid)):
+        accounts = paid[plugin]
+        for account in sorted(accounts.keys() - restated[plugin].keys()):
+            # The same money may be restated under another account, or by another step.
+            missing = (
+                sum(accounts.values()) - sum(restated[plugin].values()),
+                sum(each.get(account, 0.0) for each in paid.values())
+                - sum(each.get(account, 0.0) for each in restated.values()),
+                accounts[account],
+            )
+            if min(map(abs, missing)) > TOLERANCE * typical:
+                plan.findings.fail(
+                    Violation(
+                        check=f"account {account}",
+                        place=f"plugin {plugin}",
+                        when="the horizon",
+                        excess=abs(accounts[account]),
+                        message=f"The plugin {plugin} enters {accounts[account]:,.7g} under the "
+                        f"account {account!r} in the model, but its checks leave that out. Its "
+                        "author must pay it there too.",
+                    )
+                )
+
+
+def _by_plugin(context: Context, costs: Sequence[Cost]) -> dict[str, dict[str, float]]:
+    totals: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for cost in costs:
+        totals[cost.plugin][cost.account] += context.ledger.expected([cost]).constant[0]
+    return totals
 
 
 def _write_costs(plan: PlanReplay, result: Result) -> None:

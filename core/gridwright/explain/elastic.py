@@ -55,7 +55,7 @@ class Slack:
     """Of each row, on the label's axis."""
     typical: float
     unit: str
-    """`kW`, `kWh`, or empty where it is not known."""
+    """Empty where it is not known."""
 
     @property
     def price(self) -> float:
@@ -82,8 +82,9 @@ def slacks_of(program: Program, master: Program, typical_kw: float) -> list[Slac
         # A row for each step is taken to be in the kW of its variables, or of a flow or balance.
         is_power = limit.axis is Axis.STEP and not limit.technology
         is_power &= bool(limit.branch or is_equation or np.diff(program.matrix.indptr)[rows].any())
+        is_power &= limit.unit in ("", "kW")
         typical = typical_kw if is_power else _magnitude(program, rows)
-        unit = "kW" if is_power else "kWh" if _is_energy(program, rows) else ""
+        unit = limit.unit or "kW" * is_power
         positions = np.concatenate([family.positions for family in families])
         firmness = _firmness(limit, is_equation, is_master)
         slacks.append(Slack(limit, firmness, rows, positions, typical, unit))
@@ -110,15 +111,6 @@ def _firmness(limit: Label, is_equation: bool, is_master: bool) -> Firmness:
     if limit.site:
         return Firmness.SITE
     return Firmness.NETWORK if limit.branch or limit.axis is Axis.STEP else Firmness.GOAL
-
-
-def _is_energy(program: Program, rows: Indices) -> bool:
-    """Whether the rows only add up variables whose names end in kWh."""
-    in_kwh = np.zeros(program.column_count, bool)
-    for family in program.columns:
-        in_kwh[family.span] = family.label.name.endswith("kwh")
-    part = program.matrix[rows]
-    return bool(part.nnz and in_kwh[part.indices].all() and (np.abs(part.data) == 1).all())
 
 
 def _magnitude(program: Program, rows: Indices) -> float:

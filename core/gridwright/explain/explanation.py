@@ -15,7 +15,7 @@ from gridwright.explain.offers import deferral_offers
 from gridwright.explain.peaks import rated_branches
 from gridwright.explain.prices import at_marginal_prices
 from gridwright.explain.shares import shared_savings
-from gridwright.explain.streams import Streams, technology_values
+from gridwright.explain.streams import Streams
 from gridwright.explain.unbounded import find_missing_caps
 from gridwright.model.model import Model
 from gridwright.v1 import result_pb2
@@ -51,8 +51,8 @@ def explain(model: Model, point: Point | None, result: Result, inquiry: Inquiry)
             _at_the_margin(model, point, result, inquiry)
         if model.assets and not explanation.values_are_marginal:
             with part("What pays for each technology"):
-                earnings = shared_savings(model, point, result, comparison.wires_only, inquiry)
-                explanation.technology_values.extend(technology_values(earnings, result))
+                values = shared_savings(model, point, result, comparison.wires_only, inquiry)
+                explanation.technology_values.extend(values)
         with part("The value of further deferral"):
             offers = deferral_offers(model, point.master, result, inquiry)
             explanation.deferral_offers.extend(offers)
@@ -62,8 +62,12 @@ def _at_the_margin(model: Model, point: Point, result: Result, inquiry: Inquiry)
     if not (model.assets or rated_branches(model.context.study)):
         return
     streams, capacity = at_marginal_prices(
-        model, point, result, inquiry, lambda: (Streams(model), CapacityValues(model, result))
+        model,
+        point,
+        result,
+        inquiry,
+        lambda: (Streams(model, point.master), CapacityValues(model, result)),
     )
     result.explanation.capacity_values.extend(capacity.values())
-    result.explanation.technology_values.extend(technology_values(streams.earnings, result))
+    result.explanation.technology_values.extend(streams.payments.values(streams.earnings, result))
     result.explanation.values_are_marginal = True

@@ -16,6 +16,7 @@ from gridwright.algebra.program import Program
 from gridwright.algebra.solution import Status
 from gridwright.explain.inquiry import Inquiry, UnansweredError, operating_values
 from gridwright.model.model import Model
+from gridwright.system.ledger import Cost
 from gridwright.v1.result_pb2 import Result
 
 _MOST_VALUES_SOLVED_AGAIN = 60_000
@@ -31,6 +32,7 @@ class PricedBlock:
     block: Block
     values: Array
     duals: Array
+    costs: Sequence[Cost]
 
 
 class Tally(Protocol):
@@ -53,10 +55,12 @@ def at_marginal_prices(
         tallies, slope = start(), model.master.cost.copy()
         for number, (own, duals) in enumerate(zip(point.blocks, by_block, strict=True)):
             inquiry.check_time()
-            block = model.block(number)
+            block, costs = model.block_with_costs(number)
             program, links = block.program, block.links
             slope[links] += (program.cost - program.matrix.T @ duals)[: len(links)]
-            priced = PricedBlock(number, block, np.concatenate([point.master[links], own]), duals)
+            priced = PricedBlock(
+                number, block, np.concatenate([point.master[links], own]), duals, costs
+            )
             for each in tallies:
                 each.add(priced)
         return tallies, slope

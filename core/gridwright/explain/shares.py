@@ -16,14 +16,16 @@ from gridwright.algebra.expression import Array, Expr
 from gridwright.algebra.problem import Point
 from gridwright.algebra.program import Label
 from gridwright.audit.bill import BillBook
+from gridwright.explain.earnings import Earnings, Payments
 from gridwright.explain.inquiry import Inquiry, UnansweredError
-from gridwright.explain.streams import NETWORK_CAPACITY, Earnings
 from gridwright.model.model import Model
 from gridwright.system.context import Context
 from gridwright.system.futures.tree import Period
 from gridwright.system.network.topology import bus_of
 from gridwright.system.scope import PeriodScope
+from gridwright.system.streams import NETWORK_CAPACITY
 from gridwright.system.tariffs.rates import Rates
+from gridwright.v1.explanation_pb2 import TechnologyValue
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.result_pb2 import Result
 
@@ -33,16 +35,19 @@ Injections = Mapping[Label, Array]
 
 def shared_savings(
     model: Model, point: Point, plan: Result, wires_only: Result | None, inquiry: Inquiry
-) -> Earnings:
+) -> list[TechnologyValue]:
     """Return each technology's share of the savings."""
     context, size = model.context, len(model.context.steps)
     if not (context.study.network.tariff or any(site.tariff for site in context.study.sites)):
         raise UnansweredError("there are neither marginal prices nor bills to value it by")
     earned: Earnings = {asset.label: defaultdict(float) for asset in context.assets}
     relief: dict[str, dict[Label, float]] = defaultdict(lambda: defaultdict(float))
+    payments = Payments(model, point.master)
     for period, own in zip(context.periods, point.blocks, strict=True):
         inquiry.check_time()
         operation, _ = model.operation(period.number)
+        block, costs = model.block_with_costs(period.number)
+        payments.add(block, costs, np.concatenate([point.master[block.links], own]))
         injections: dict[Label, Array] = defaultdict(lambda: np.zeros(size))
         for flow in (flow for site in operation.sites.values() for flow in site.flows):
             if flow.asset:
@@ -62,7 +67,7 @@ def shared_savings(
         weights = {owner: weight for owner, weight in relief[branch].items() if weight > 0}
         for owner, weight in weights.items():
             earned[owner][NETWORK_CAPACITY] += saved * weight / sum(weights.values())
-    return earned
+    return list(payments.values(earned, plan))
 
 
 def _bill_shares(

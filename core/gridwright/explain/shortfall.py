@@ -12,6 +12,7 @@ from gridwright.algebra.program import Axis
 from gridwright.explain.elastic import Firmness, Slack
 from gridwright.study.calendar import Steps, format_stamp
 from gridwright.system.context import Context
+from gridwright.system.streams import FIXED_PLAN, NETWORK_CAPACITY
 from gridwright.v1.explanation_pb2 import Shortfall
 
 NEGLIGIBLE = 1e-5
@@ -81,8 +82,8 @@ def _amount(value: float, unit: str) -> str:
     return f"{rounded:,.{places}f} {unit}".rstrip()
 
 
-def _is_rating(shortfall: Shortfall) -> bool:
-    return bool(shortfall.branch and shortfall.unit and shortfall.limit.startswith("rating_"))
+def _is_rating(slack: Slack) -> bool:
+    return bool(slack.limit.branch and slack.unit and slack.limit.stream == NETWORK_CAPACITY)
 
 
 def _is_balance(slack: Slack) -> bool:
@@ -92,7 +93,7 @@ def _is_balance(slack: Slack) -> bool:
 def _message(shortfall: Shortfall, slack: Slack, has_futures: bool) -> str:
     name = shortfall.limit
     owner = f" of {slack.limit.place}" if shortfall.site or shortfall.branch else ""
-    if _is_rating(shortfall):
+    if _is_rating(slack):
         text = f"Branch {shortfall.branch} is over its rating {name.partition(' ')[2]}".rstrip()
     elif _is_balance(slack):
         text = f"Supply misses demand ({name}{owner})"
@@ -120,7 +121,7 @@ def _message(shortfall: Shortfall, slack: Slack, has_futures: bool) -> str:
 
 def _remedy(shortfall: Shortfall, slack: Slack, context: Context) -> str:
     amount = _amount(shortfall.amount, shortfall.unit)
-    if _is_rating(shortfall):
+    if _is_rating(slack):
         branch = next(b for b in context.study.network.branches if b.name == shortfall.branch)
         relief = f"find {amount} of relief beyond it in those hours"
         if shortfall.limit not in ("rating_kw", "rating_kw in reverse"):
@@ -137,7 +138,7 @@ def _remedy(shortfall: Shortfall, slack: Slack, context: Context) -> str:
             f"Add {amount} of supply or flexible load that is available in those hours, such as "
             "storage or a generator, or give the sites an unserved_energy_price."
         )
-    if shortfall.limit.startswith("fixed "):
+    if slack.limit.stream == FIXED_PLAN:
         return f"Change its entry under `fixed` by {amount}."
     if shortfall.unit == "kW":
         return f"Ease that limit, or find {amount} of relief where it helps most in those hours."

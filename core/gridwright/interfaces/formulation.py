@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from gridwright.model.site import SiteOperation
     from gridwright.solving.run import Run
     from gridwright.system.context import Context
+    from gridwright.system.futures.scenarios import Uncertain
     from gridwright.system.ledger import Cost
     from gridwright.system.scope import PeriodScope
 
@@ -41,7 +42,7 @@ class Formulation(Plugin, Generic[Options]):
     """Whether it states caution rather than a fact of the system. A plan is replayed without it."""
 
     def __init__(self, options: Options) -> None:
-        self.options = options
+        self.options: Options = options
 
     @classmethod
     def needed_by(cls, study: Study) -> bool:
@@ -59,6 +60,14 @@ class Formulation(Plugin, Generic[Options]):
 
     def prepare(self, study: Study) -> None:
         """Amend the engine's own copy of the study, once it has passed validation."""
+
+    def uncertain(self, study: Study) -> Iterable[Uncertain]:
+        """Yield the quantities of its own that a study's factors may multiply."""
+        return ()
+
+    def review(self, context: Context) -> Iterable[Issue]:
+        """Yield what can be seen to be wrong only once the assets, steps and stages are known."""
+        return ()
 
     def adjust(self, kind: str, values: Array, scope: PeriodScope) -> Array:
         """Return a period's data as it should be planned against, in the model and the audit.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from google.protobuf.message import Message
 
@@ -17,7 +17,10 @@ if TYPE_CHECKING:
     from gridwright.audit.replay import UnitReplay
     from gridwright.model.capacity import AssetPlanning
     from gridwright.model.site import UnitOperation
+    from gridwright.study.days import Stress
     from gridwright.system.asset import Size
+    from gridwright.system.futures.scenarios import Uncertain
+    from gridwright.system.headroom import Headroom
     from gridwright.system.scope import UnitScope
 
 Options = TypeVar("Options", bound=Message)
@@ -32,8 +35,9 @@ class Technology(Plugin, ABC, Generic[Options]):
     exports_by_default: ClassVar[bool] = False
 
     def __init__(self, spec: technology_pb2.Technology, options: Options) -> None:
-        self.spec = spec
-        self.options = options
+        self.spec: technology_pb2.Technology = spec
+        """The keys that all technologies share."""
+        self.options: Options = options
 
     @property
     def remembers(self) -> bool:
@@ -47,6 +51,22 @@ class Technology(Plugin, ABC, Generic[Options]):
     def sizes(self, kw: Size, load: Array) -> list[Size]:
         """Return its dimensions, given `kw` from the common keys and the site's first-year load."""
         return [kw]
+
+    def stresses(self) -> Iterable[Stress]:
+        """Yield the series that make its work harder."""
+        return ()
+
+    def uncertain(self) -> Iterable[Uncertain]:
+        """Yield the quantities of its own that a study's factors may multiply."""
+        return ()
+
+    def headroom(self, unit: Any) -> Iterable[Headroom]:
+        """Yield the limits on how far it could move from its dispatch, for reserves to share.
+
+        `unit` is a `UnitOperation` after `operate`, or a `UnitReplay` after `check`. Written on
+        `unit.trace` and `unit.capacity`, one method serves both. Limit the kW of each direction.
+        """
+        return ()
 
     def invest(self, asset: AssetPlanning) -> None:
         """Add whatever spans stages, beyond capacity."""

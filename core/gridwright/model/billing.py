@@ -11,6 +11,7 @@ import numpy as np
 from gridwright.algebra.expression import Array, Expr, Indices, Mask
 from gridwright.errors import StudyError
 from gridwright.model.block import BlockScope
+from gridwright.system.streams import DEMAND, ENERGY, EXPORT, MINIMUM_CHARGE
 from gridwright.system.tariffs.rates import DemandWindow, EnergyTier, Rates
 
 Range = tuple[Array, Array]
@@ -63,9 +64,9 @@ class Billing:
 
     def _peaks(self, name: str, steps: Mask, months: Indices) -> Expr:
         """Return, for each of some months, a bound on the demand in some steps."""
-        peaks = self.scope.variable(name, size=len(months))
+        peaks = self.scope.variable(name, size=len(months), stream=DEMAND)
         place = np.minimum(np.searchsorted(months, self.rates.months.of_step), len(months) - 1)
-        self.scope.require(name, self._demand <= peaks[place], steps)
+        self.scope.require(name, self._demand <= peaks[place], steps, stream=DEMAND)
         return peaks
 
     @cached_property
@@ -95,11 +96,13 @@ class Billing:
         for floor in window.floors:
             peaks = self._peaks("ratchet peak", floor.steps, np.arange(len(self.rates.months)))
             bill, earlier = np.nonzero(floor.looks_at)
-            self.scope.require("ratchet", peaks[earlier] * floor.share <= billed[bill])
+            self.scope.require(
+                "ratchet", peaks[earlier] * floor.share <= billed[bill], stream=DEMAND
+            )
         charge = billed * window.price
         for kw, rise in window.tiers:
             ends = self._billed_range(window, kw) if rise < 0 else None
-            charge += self._excess("demand tier", billed - kw, ends) * rise
+            charge += self._excess("demand tier", DEMAND, billed - kw, ends) * rise
         return charge.sum_by(window.months, len(self.rates.months))
 
     def _tier(self, tier: EnergyTier) -> Expr:
@@ -109,22 +112,25 @@ class Billing:
         if tier.kwh_per_kw:
             beyond -= self._monthly_peaks * tier.kwh_per_kw
         if tier.rise > 0:
-            return self._excess("energy tier", beyond) * tier.rise
+            return self._excess("energy tier", ENERGY, beyond) * tier.rise
         flows = (kw if is_net else np.maximum(kw, 0.0) for kw in self.net_range())
         least, most = (
             self._monthly(Expr.of(np.where(tier.steps, kw, 0.0))).constant for kw in flows
         )
         if tier.kwh_per_kw:
             least = least - tier.kwh_per_kw * self._peak_range(np.ones_like(tier.steps))[1]
-        return self._excess("energy tier", beyond, (least - tier.kwh, most - tier.kwh)) * tier.rise
+        return (
+            self._excess("energy tier", ENERGY, beyond, (least - tier.kwh, most - tier.kwh))
+            * tier.rise
+        )
 
-    def _excess(self, name: str, amount: Expr, ends: Range | None = None) -> Expr:
+    def _excess(self, name: str, stream: str, amount: Expr, ends: Range | None = None) -> Expr:
         """Return max(amount, 0), where less is better; or, given its ends, where more is."""
         scope, size = self.scope, len(amount)
         typical = self._typical(amount)
         if ends is None:
-            excess = scope.variable(name, size=size, typical=typical)
-            scope.require(name, amount <= excess)
+            excess = scope.variable(name, size=size, typical=typical, stream=stream)
+            scope.require(name, amount <= excess, stream=stream)
             return excess
         least, most = ends
         either = (least < 0) & (most > 0)
@@ -137,10 +143,10 @@ class Billing:
                 f"{scope.label.place}; give every technology behind it a max_kw",
             )
         least, most = least[either], most[either]
-        excess = scope.variable(name, size=len(most), typical=typical)
+        excess = scope.variable(name, size=len(most), typical=typical, stream=stream)
         is_over = scope.variable(f"is in {name}", size=len(most), upper=1.0, integer=True)
-        scope.require(f"{name} only if reached", excess <= is_over * most)
-        scope.require(name, excess <= amount[either] - (1.0 - is_over) * least)
+        scope.require(f"{name} only if reached", excess <= is_over * most, stream=stream)
+        scope.require(name, excess <= amount[either] - (1.0 - is_over) * least, stream=stream)
         return excess.sum_by(np.flatnonzero(either), size) + amount * (ends[0] >= 0)
 
     def _typical(self, amount: Expr) -> float:
@@ -153,9 +159,11 @@ class Billing:
         shares = _export_share(rates.import_growth, rates.export_growth)
         typical, credits = self._typical(charges), {}
         for share in np.unique(shares):
-            credit = scope.variable("export credit", size=1, lower=-np.inf, typical=typical)
-            scope.require("credit earned", credit <= earned * share)
-            scope.require("credit capped", credit <= charges * (1.0 - share))
+            credit = scope.variable(
+                "export credit", size=1, lower=-np.inf, typical=typical, stream=EXPORT
+            )
+            scope.require("credit earned", credit <= earned * share, stream=EXPORT)
+            scope.require("credit capped", credit <= charges * (1.0 - share), stream=EXPORT)
             scope.pay("export", -credit, rates.escalation * total * (shares == share))
             credits[float(share)] = credit
         return credits
@@ -164,7 +172,7 @@ class Billing:
         scope, rates = self.scope, self.rates
         least, most = (scope.steps.energy(kw) for kw in self.net_range())
         surplus = self._excess(
-            "surplus", scope.steps.energy(self.exports - self.imports), (-most, -least)
+            "surplus", EXPORT, scope.steps.energy(self.exports - self.imports), (-most, -least)
         )
         paid = surplus * rates.tariff.export.surplus_price
         scope.pay("export", -paid, rates.escalation, rates.surplus_drivers)
@@ -174,23 +182,32 @@ class Billing:
     ) -> None:
         """top-up ≥ minimum − bill, at each level of prices that the period meets."""
         scope, rates = self.scope, self.rates
-        charges, earned = self._named("energy charges", charges), self._named("earned", earned)
+        charges, earned = (
+            self._named("energy charges", ENERGY, charges),
+            self._named("earned", EXPORT, earned),
+        )
         growths = np.stack([rates.import_growth, rates.export_growth], axis=-1)
         for imported, exported in np.unique(growths.reshape(-1, 2), axis=0):
             bills, top_up = (charges + demand) * imported + rates.fixed, Expr.of(0.0)
             if not credits:
                 bills -= earned * exported
             if rates.monthly_minimum is not None:
-                top_up = self._excess("minimum charge", rates.monthly_minimum - bills).sum()
+                top_up = self._excess(
+                    "minimum charge", MINIMUM_CHARGE, rates.monthly_minimum - bills
+                ).sum()
             if rates.yearly_minimum:
                 credit = credits.get(float(_export_share(imported, exported)), 0.0)
                 paid = bills.sum() + top_up - credit * (imported + exported)
-                top_up += self._excess("yearly minimum charge", rates.yearly_minimum - paid)
+                top_up += self._excess(
+                    "yearly minimum charge", MINIMUM_CHARGE, rates.yearly_minimum - paid
+                )
             applies = (growths == (imported, exported)).all(axis=-1)
             scope.pay("minimum", top_up, rates.escalation * applies)
 
-    def _named(self, name: str, amounts: Expr) -> Expr:
-        return self.scope.draft.builder.define(self.scope.named(name, len(amounts)), amounts)
+    def _named(self, name: str, stream: str, amounts: Expr) -> Expr:
+        return self.scope.draft.builder.define(
+            self.scope.named(name, len(amounts), stream), amounts
+        )
 
 
 def _export_share(imported: Array, exported: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from gridwright.algebra.builder import Builder
 from gridwright.algebra.expression import Array, Constraint, Expr, Mask, Numbers, Operand
 from gridwright.algebra.presolve import implied_bounds
 from gridwright.algebra.program import Axis, Label
+from gridwright.errors import PluginError
 from gridwright.system.futures.tree import Period
 from gridwright.system.ledger import Cost
 from gridwright.system.scope import PeriodScope
@@ -28,6 +30,8 @@ class Draft:
     builder: Builder
     costs: list[Cost] = field(default_factory=list)
     traces: dict[Label, Expr] = field(default_factory=dict)
+    trace_labels: dict[Label, tuple[str, ...]] = field(default_factory=dict)
+    """Of the traces that do not run over the steps."""
     exchanges: list[tuple[Label, Label]] = field(default_factory=list)
     """Pairs of traces, each the two directions of one flow, whose overlap is cancelled."""
 
@@ -38,7 +42,7 @@ class BlockScope(PeriodScope):
     def __init__(self, draft: Draft, label: Label) -> None:
         super().__init__(draft.context, draft.period, label, draft.costs)
         self.draft = draft
-        self.typical_kw = draft.context.typical_kw(label.site)
+        self.typical_kw: float = draft.context.typical_kw(label.site)
 
     def owned_by(self, **owner: str) -> BlockScope:
         """Return the view of a `site`, `technology` or `branch`."""
@@ -53,11 +57,13 @@ class BlockScope(PeriodScope):
         integer: bool = False,
         size: int | None = None,
         typical: float | None = None,
+        stream: str = "",
+        unit: str = "",
     ) -> Expr:
         """Add a variable for each step, or `size` of them. They are taken to be about a site's kW."""
         size = len(self.steps) if size is None else size
         return self.draft.builder.variable(
-            self.named(name, size),
+            self.named(name, size, stream, unit),
             size,
             lower=lower,
             upper=upper,
@@ -65,21 +71,50 @@ class BlockScope(PeriodScope):
             typical=typical or self.typical_kw,
         )
 
-    def require(self, name: str, constraint: Constraint, where: Mask | None = None) -> None:
-        """Add a row for each element of the constraint, or for those that `where` selects."""
+    def require(
+        self,
+        name: str,
+        constraint: Constraint,
+        where: Mask | None = None,
+        *,
+        stream: str = "",
+        unit: str = "",
+    ) -> None:
+        """Add a row for each element of the constraint, or for those that `where` selects.
+
+        What a technology earns by easing the rows counts towards `stream`, and a shortfall in them
+        is given in `unit`. `Label` has the defaults.
+        """
         size = len(constraint.body if where is None else where)
-        self.draft.builder.require(self.named(name, size), constraint, where)
+        self.draft.builder.require(self.named(name, size, stream, unit), constraint, where)
 
     def define(self, name: str, value: Operand, longest: int = 2) -> Expr:
         """Return a sum over steps, as a variable if it has over `longest` terms in each."""
         expr = Expr.of(value, len(self.steps))
         return self.draft.builder.define(self.named(name, len(expr)), expr, longest=longest)
 
-    def report(self, name: str, value: Operand) -> Label:
-        """Put a trace in the result. End its name with its unit, as in `output_kw`."""
-        label = replace(self.label, name=name)
-        self.draft.traces[label] = Expr.of(value)
+    def report(self, name: str, value: Operand, labels: Sequence[str] = ()) -> Label:
+        """Put a trace in the result. End its name with its unit, as in `output_kw`.
+
+        It has a value for each step, or else one for each of `labels`, such as months.
+        """
+        label, expr = replace(self.label, name=name), Expr.of(value)
+        if len(expr) not in (1, len(labels) or len(self.steps)):
+            wanted = f"{len(labels):,} labels" if len(labels) else f"{len(self.steps):,} steps"
+            raise PluginError(
+                f"{label.place} reports {len(expr):,} values of {name!r} for {wanted}; "
+                "give `report` one of `labels` for each value"
+            )
+        self.draft.traces[label] = expr
+        if len(labels):
+            self.draft.trace_labels[label] = tuple(map(str, labels))
         return label
+
+    def trace(self, name: str) -> Expr:
+        """Return what this owner has reported under a name, as `ReplayScope.trace` does."""
+        if (label := replace(self.label, name=name)) not in self.draft.traces:
+            raise PluginError(f"{label.place} has reported no trace named {name!r}")
+        return self.draft.traces[label]
 
     def range_of(self, expr: Expr) -> tuple[Array, Array]:
         """Return the least and the most that each element can be, given the rows so far."""
@@ -92,8 +127,9 @@ class BlockScope(PeriodScope):
         least = local.constant + np.bincount(rows, np.minimum(*ends), len(local))
         return least, local.constant + np.bincount(rows, np.maximum(*ends), len(local))
 
-    def named(self, name: str, size: int) -> Label:
+    def named(self, name: str, size: int, stream: str = "", unit: str = "") -> Label:
         """Return the label of a family of this owner."""
         owner, axis = self.label, Axis.STEP if size == len(self.steps) else Axis.NONE
         stage, block = self.period.stage.index, self.period.number
-        return Label(name, owner.site, owner.technology, owner.branch, stage, block, axis)
+        place = owner.site, owner.technology, owner.branch
+        return Label(name, *place, stage, block, axis, stream, unit)

@@ -11,6 +11,7 @@ from gridwright.errors import StudyError
 from gridwright.model.billing import Billing
 from gridwright.model.block import BlockScope
 from gridwright.study.calendar import format_stamp
+from gridwright.system.streams import ENERGY, EXPORT
 from gridwright.system.tariffs.rates import Rates
 
 
@@ -21,14 +22,14 @@ class Meter:
         self._scope = scope
         self._net = net
         self.rates = rates = Rates(scope, tariff)
-        self.imports = scope.variable("import")
+        self.imports = scope.variable("import", stream=ENERGY)
         self.exports = Expr.of(0.0, len(scope.steps))
         if rates.may_export:
-            self.exports = scope.variable("export")
+            self.exports = scope.variable("export", stream=EXPORT)
             if exportable is not None:
-                scope.require("export limit", self.exports <= exportable)
+                scope.require("export limit", self.exports <= exportable, stream=EXPORT)
             self._keep_one_direction()
-        scope.require("balance", self.imports - self.exports == net)
+        scope.require("balance", self.imports - self.exports == net, stream=ENERGY)
         pair = scope.report("import_kw", self.imports), scope.report("export_kw", self.exports)
         scope.draft.exchanges.append(pair)
         Billing(scope, rates, self.imports, self.exports, lambda: self._net_range).pay()
@@ -57,8 +58,12 @@ class Meter:
             return
         least, most_import = self._net_range
         most_export = -least
-        scope.require("no export", self.exports <= 0.0, tempting & (most_export <= 0))
-        scope.require("no import", self.imports <= 0.0, tempting & (most_import <= 0))
+        scope.require(
+            "no export", self.exports <= 0.0, tempting & (most_export <= 0), stream=EXPORT
+        )
+        scope.require(
+            "no import", self.imports <= 0.0, tempting & (most_import <= 0), stream=ENERGY
+        )
         either = tempting & (most_export > 0) & (most_import > 0)
         if (endless := either & np.isinf(most_import + most_export)).any():
             when = format_stamp(scope.steps.stamps[endless][0])
@@ -70,6 +75,6 @@ class Meter:
             )
         is_exporting = scope.variable("is exporting", upper=either, integer=True)
         import_room = (1.0 - is_exporting) * np.where(either, most_import, 0.0)
-        scope.require("import or export", self.imports <= import_room, either)
+        scope.require("import or export", self.imports <= import_room, either, stream=EXPORT)
         export_room = is_exporting * np.where(either, most_export, 0.0)
-        scope.require("export or import", self.exports <= export_room, either)
+        scope.require("export or import", self.exports <= export_room, either, stream=EXPORT)

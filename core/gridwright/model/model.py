@@ -22,7 +22,7 @@ from gridwright.model.totals import Total, outline, total_up
 from gridwright.registry import Registry
 from gridwright.system.context import Context
 from gridwright.system.futures.tree import Stage
-from gridwright.system.ledger import Cost, Measure
+from gridwright.system.ledger import Cost, Measure, entered_by
 from gridwright.system.network.wires import Wires
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.study_pb2 import Study
@@ -49,9 +49,11 @@ class Model(Problem):
             totals[:] = owner.define_running("kw added so far", totals, lower=0.0)
         self.planning.costs.extend(self.wires.costs)
         for asset, planning in self.assets.items():
-            asset.technology.invest(planning)
+            with entered_by(asset.technology.name, self.planning.costs):
+                asset.technology.invest(planning)
         for formulation in context.formulations:
-            formulation.invest(self)
+            with entered_by(formulation.name, self.planning.costs):
+                formulation.invest(self)
         self.costs = context.with_derived(self.planning.costs)
         """Those decided on the tree. Each block has its own as well."""
         for formulation in context.formulations:
@@ -69,10 +71,14 @@ class Model(Problem):
         return len(self.context.periods)
 
     def block(self, number: int) -> Block:
+        return self.block_with_costs(number)[0]
+
+    def block_with_costs(self, number: int) -> tuple[Block, list[Cost]]:
+        """Build one block, and return it with the costs that were entered in it."""
         operation, costs = self.operation(number)
         for total in self._totals[number]:
             total.tie(operation, costs)
-        return operation.draft.builder.compile_block(self._objective(costs))
+        return operation.draft.builder.compile_block(self._objective(costs)), operation.costs
 
     @cached_property
     def paths(self) -> Paths:

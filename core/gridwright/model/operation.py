@@ -15,9 +15,11 @@ from gridwright.model.linear_draws import LinearDraws
 from gridwright.model.meter import Meter
 from gridwright.model.site import SiteOperation
 from gridwright.system.asset import Asset
+from gridwright.system.ledger import entered_by
 from gridwright.system.network.phases import on_phase, phases_of
 from gridwright.system.network.topology import bus_of
 from gridwright.system.network.wires import Wires
+from gridwright.system.streams import ENERGY, NETWORK_CAPACITY
 from gridwright.v1.network_pb2 import Branch
 
 
@@ -27,8 +29,13 @@ class Operation(BlockScope):
     def __init__(self, draft: Draft, assets: Mapping[Asset, AssetPlanning], wires: Wires) -> None:
         super().__init__(draft, Label())
         study = self.context.study
-        self.wires = wires
-        self.sites = {site.name: SiteOperation(draft, site, assets) for site in study.sites}
+        self.wires: Wires = wires
+        self.sites: dict[str, SiteOperation] = {
+            site.name: SiteOperation(draft, site, assets) for site in study.sites
+        }
+        """By name."""
+        self.from_grid: Expr
+        """The kW that all sites together take from the grid in each step."""
         self.flows: dict[str, Expr] = {}
         """kW on each branch, positive from its `from_bus`."""
         self.meter: Meter | None = None
@@ -42,7 +49,11 @@ class Operation(BlockScope):
         if study.network.tariff:
             self.meter = Meter(self, study.network.tariff, self.from_grid, None)
         for formulation in self.context.formulations:
-            formulation.operate(self)
+            with entered_by(formulation.name, self.costs):
+                formulation.operate(self)
+        for site in self.sites.values():
+            for unit in site.units.values():
+                unit.share_headroom()
 
     @cached_property
     def draws(self) -> LinearDraws:
@@ -98,7 +109,8 @@ class Operation(BlockScope):
         slack = topology.source or (None if shunts is None else topology.trunk[0])
         for bus in topology.trunk:
             if bus != slack:
-                self.require(f"{name} balance at {bus}", Expr.add_up(demands[bus], size) == 0.0)
+                balance = Expr.add_up(demands[bus], size) == 0.0
+                self.require(f"{name} balance at {bus}", balance, stream=ENERGY)
         return flows, Expr.add_up(demands.get(topology.source, []), size)
 
     def _limit_flows(self) -> None:
@@ -109,5 +121,9 @@ class Operation(BlockScope):
             flows = self.by_phase(branch) if branch.HasField("rating_kw") else {}
             for phase, flow in flows.items():
                 rating = self.wires.usable(branch, self.period) / len(flows)
-                scope.require(on_phase("rating_kw", phase), flow <= rating)
-                scope.require(on_phase("rating_kw in reverse", phase), -flow <= rating)
+                scope.require(on_phase("rating_kw", phase), flow <= rating, stream=NETWORK_CAPACITY)
+                scope.require(
+                    on_phase("rating_kw in reverse", phase),
+                    -flow <= rating,
+                    stream=NETWORK_CAPACITY,
+                )

@@ -13,6 +13,7 @@ from gridwright.algebra.expression import Array, Constraint, Expr, Numbers, Oper
 from gridwright.algebra.program import Axis, Label
 from gridwright.system.futures.tree import Stage
 from gridwright.system.ledger import Cost
+from gridwright.system.streams import FIXED_PLAN
 
 if TYPE_CHECKING:
     from gridwright.system.context import Context
@@ -50,15 +51,21 @@ class Planning:
         )
 
     def require(
-        self, name: str, stage: Stage, constraint: Constraint, per: Axis = Axis.NODE
+        self,
+        name: str,
+        stage: Stage,
+        constraint: Constraint,
+        per: Axis = Axis.NODE,
+        *,
+        unit: str = "",
     ) -> None:
-        """Add a row for each node of a stage, or each of its periods."""
-        self.builder.require(self._label(name, stage, per), constraint)
+        """Add a row for each node of a stage, or each of its periods. A shortfall is in `unit`."""
+        self.builder.require(replace(self._label(name, stage, per), unit=unit), constraint)
 
     def hold(self, name: str, stage: Stage, amount: Expr, values: Array) -> None:
         """Hold an amount at `values`, at the nodes where they are not NaN."""
         if (given := ~np.isnan(values)).any():
-            label = self._label(f"fixed {name}", stage, Axis.NODE)
+            label = replace(self._label(f"fixed {name}", stage, Axis.NODE), stream=FIXED_PLAN)
             self.builder.require(label, amount == np.nan_to_num(values), given)
 
     def define(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from gridwright.study.calendar import format_stamp
 from gridwright.system.asset import Sizes
 from gridwright.system.context import Context
 from gridwright.system.fixed import set_sizes
+from gridwright.system.ledger import Cost
 from gridwright.v1.result_pb2 import Result
 
 _NEGLIGIBLE = 1e-7
@@ -37,8 +39,8 @@ def write_layout(context: Context, result: Result) -> None:
     result.steps.weights.extend(context.steps.weights.tolist())
 
 
-def write_plan(model: Model, point: Point, result: Result) -> None:
-    """Write what is built and how it is operated."""
+def write_plan(model: Model, point: Point, result: Result) -> list[Cost]:
+    """Write what is built and how it is operated, and return what the model says that it costs."""
     stages = model.context.stages
     for asset, planning in model.assets.items():
         site, technology = asset.label.site, asset.label.technology
@@ -63,8 +65,10 @@ def write_plan(model: Model, point: Point, result: Result) -> None:
                     branch=branch, year=stage.first_year, kw=kw[node], node=number
                 )
     result.investments.sort(key=lambda entry: (entry.year, entry.node))
+    costs = [replace(c, amount=Expr.of(c.amount).value(point.master)) for c in model.costs]
     for number, own in enumerate(point.blocks):
-        _write_period(model, number, point.master, own, result)
+        costs += _write_period(model, number, point.master, own, result)
+    return costs
 
 
 def _decided(
@@ -81,8 +85,11 @@ def _decided(
         yield node, {name: float(amounts[node]) for name, amounts in values.items()}
 
 
-def _write_period(model: Model, number: int, master: Array, own: Array, result: Result) -> None:
-    draft = model.operation(number)[0].draft
+def _write_period(
+    model: Model, number: int, master: Array, own: Array, result: Result
+) -> list[Cost]:
+    operation, costs = model.operation(number)
+    draft = operation.draft
     period, stage = draft.period, draft.period.stage
     traces = {label: evaluate(expr, master, own) for label, expr in draft.traces.items()}
     for forward, backward in draft.exchanges:
@@ -95,7 +102,14 @@ def _write_period(model: Model, number: int, master: Array, own: Array, result: 
         probability=period.probability,
     )
     for label, values in traces.items():
-        trace = written.traces.add(
-            name=label.name, site=label.site, technology=label.technology, branch=label.branch
+        labels = draft.trace_labels.get(label, ())
+        trace = (written.labelled_traces if labels else written.traces).add(
+            name=label.name,
+            site=label.site,
+            technology=label.technology,
+            branch=label.branch,
+            labels=labels,
         )
-        trace.values.extend((np.broadcast_to(values, len(model.context.steps)) + 0.0).tolist())
+        count = len(labels) or len(model.context.steps)
+        trace.values.extend((np.broadcast_to(values, count) + 0.0).tolist())
+    return [replace(cost, amount=evaluate(Expr.of(cost.amount), master, own)) for cost in costs]

@@ -12,7 +12,10 @@ from gridwright.model.block import BlockScope, Draft
 from gridwright.model.capacity import AssetPlanning
 from gridwright.model.meter import Meter
 from gridwright.system.asset import Asset
+from gridwright.system.headroom import Claim, Direction
+from gridwright.system.ledger import entered_by
 from gridwright.system.scope import SiteScope, UnitScope
+from gridwright.system.streams import UNSERVED_ENERGY
 from gridwright.v1.study_pb2 import Site
 
 
@@ -28,6 +31,24 @@ class UnitOperation(BlockScope, UnitScope):
         """Return a size's capacity in service."""
         return Expr.of(self.at_node(self._planning.capacity(self.period.stage, size)))
 
+    def hold_headroom(self, name: str, direction: Direction = "up", hours: float = 0.0) -> Expr:
+        """Return kW that the technology keeps ready in each step, with the energy to last `hours`.
+
+        It is zero where the technology offers none. All buyers share what there is, whatever their
+        order, so the best paid gets it. It is reported as the trace `<name>_kw`.
+        """
+        if not self._offers(direction):
+            return Expr.of(0.0, len(self.steps))
+        held = self.variable(name)
+        self.report(f"{name}_kw", held)
+        self._claims.append(Claim(direction, held, hours))
+        return held
+
+    def share_headroom(self) -> None:
+        """Σ held ≤ offered, once every buyer has had its turn."""
+        for name, held, offered, unit in self._shared_limits():
+            self.require(name, held <= offered, unit=unit)
+
 
 class SiteOperation(BlockScope, SiteScope):
     """Sums a site's flows into what it draws from its bus, and meters that."""
@@ -36,23 +57,30 @@ class SiteOperation(BlockScope, SiteScope):
         super().__init__(draft, Label(site=spec.name))
         self.open_site(spec)
         self.report("load_kw", self.load)
-        self.units = {
+        self.units: dict[str, UnitOperation] = {
             asset.spec.name: UnitOperation(self, assets[asset])
             for asset in self.context.assets_at[spec.name]
         }
+        """Its technologies, by name."""
         for unit in self.units.values():
-            unit.asset.technology.operate(unit)
+            with entered_by(unit.asset.technology.name, self.costs):
+                unit.asset.technology.operate(unit)
         self.unserved = Expr.of(0.0, len(self.steps))
         if spec.HasField("unserved_energy_price"):
-            self.unserved = self.variable("unserved", upper=np.maximum(self.load, 0.0))
+            self.unserved = self.variable(
+                "unserved", upper=np.maximum(self.load, 0.0), stream=UNSERVED_ENERGY
+            )
             self.produce(self.unserved)
             self.pay_per_kwh("unserved_energy", self.unserved, spec.unserved_energy_price)
             self.report("unserved_kw", self.unserved)
         for formulation in self.context.formulations:
-            formulation.operate_site(self)
+            with entered_by(formulation.name, self.costs):
+                formulation.operate_site(self)
         for source, surplus in self.surpluses().items():
             self.require(f"charge from {source}", Expr.of(surplus) >= 0.0)
-        self.net = Expr.of(self.net_load())
+        for carrier, surplus in self.carrier_surpluses().items():
+            self.require(f"{carrier} balance", Expr.of(surplus) >= 0.0, stream=carrier)
+        self.net: Expr = Expr.of(self.net_load())
         """The kW drawn from the bus."""
         self.meter: Meter | None = None
         if spec.tariff:

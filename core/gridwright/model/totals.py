@@ -13,8 +13,7 @@ from gridwright.algebra.program import Axis, Label
 from gridwright.model.block import BlockScope
 from gridwright.system.futures.tree import Period
 from gridwright.system.ledger import Cost, Measure
-
-COST_TOTAL = "cost total"
+from gridwright.system.streams import COST_TOTAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,8 @@ class Total:
     def tie(self, scope: BlockScope, costs: Sequence[Cost]) -> None:
         """Add the block's row for it."""
         summed = Expr.add_up(costs[position].amount * w for position, w in self.weights.items())
-        scope.require(COST_TOTAL, summed == self.column if self.is_exact else summed <= self.column)
+        tied = summed == self.column if self.is_exact else summed <= self.column
+        scope.require(COST_TOTAL, tied, stream=COST_TOTAL)
 
 
 def outline(costs: Sequence[Cost], builder: Builder) -> list[Cost]:

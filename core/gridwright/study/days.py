@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,13 +12,27 @@ from gridwright.algebra.expression import Array, Indices
 from gridwright.errors import Issue, StudyError
 from gridwright.study.calendar import Calendar, Steps
 from gridwright.study.series import SeriesTable
+from gridwright.v1.series_pb2 import Signal
 from gridwright.v1.study_pb2 import Study
 from gridwright.v1.time_pb2 import DayChoice, Time
 
 Cycle = tuple[Indices, float]
 
 
-def modelled_steps(study: Study, table: SeriesTable) -> Steps:
+@dataclass(frozen=True, eq=False)
+class Stress:
+    """A series that makes a technology's work harder."""
+
+    signal: Signal
+    when_high: bool = True
+    """Otherwise it is harder when the series is low."""
+    kind: str = ""
+    """The name under which the technology passes it through `adjusted`, if it does."""
+    sets_size: bool = True
+    """Whether the technology must cope with its worst step, so that chosen days include that."""
+
+
+def modelled_steps(study: Study, table: SeriesTable, stresses: Sequence[Stress] = ()) -> Steps:
     """Return the steps that the study asks to model."""
     time, calendar = study.time, table.calendar
     if time.days and time.HasField("choose_days"):
@@ -27,7 +42,7 @@ def modelled_steps(study: Study, table: SeriesTable) -> Steps:
     weight = _calendar_weight(time, calendar)
     if not time.HasField("choose_days"):
         return Steps.of_cycles(calendar, [(np.arange(len(calendar)), weight)])
-    chosen = _chosen_days(study, table)
+    chosen = _chosen_days(study, table, stresses)
     return Steps.of_cycles(calendar, [(day, count * weight) for day, count in chosen])
 
 
@@ -76,7 +91,7 @@ def _given_days(time: Time, calendar: Calendar) -> list[Cycle]:
     return list(cycles.values())
 
 
-def _chosen_days(study: Study, table: SeriesTable) -> Iterator[Cycle]:
+def _chosen_days(study: Study, table: SeriesTable, stresses: Sequence[Stress]) -> Iterator[Cycle]:
     choice, calendar = study.time.choose_days, table.calendar
     days = list(_whole_days(calendar).values())
     if not days:
@@ -90,13 +105,16 @@ def _chosen_days(study: Study, table: SeriesTable) -> Iterator[Cycle]:
     features = np.hstack([*shapes, 0.5 * (calendar.weekday[grid[:, :1]] >= 5)])
     loads = [table.signal(site.load)[grid] for site in study.sites]
     total_peak = np.sum(loads, axis=0).max(axis=1)
-    site_peaks = [int(load.max(axis=1).argmax()) for load in loads if np.ptp(load) > 0]
+    strains = [
+        table.signal(s.signal)[grid] * (1 if s.when_high else -1) for s in stresses if s.sets_size
+    ]
+    hardest = [int(each.max(axis=1).argmax()) for each in loads + strains if np.ptp(each) > 0]
     groups = calendar.month[grid[:, 0]] if choice.per_month else np.zeros(len(days))
     weights = np.zeros(len(days))
     for group in np.unique(groups):
         members = np.flatnonzero(groups == group)
         if choice.keep_peak_days:
-            peaks = np.intersect1d(members, [members[total_peak[members].argmax()], *site_peaks])
+            peaks = np.intersect1d(members, [members[total_peak[members].argmax()], *hardest])
             weights[peaks] = 1.0
             members = np.setdiff1d(members, peaks)
         if len(members):

@@ -14,6 +14,7 @@ from gridwright.study.document import Node
 from gridwright.study.generated import DEFAULT_GENERATOR
 from gridwright.study.rules import is_map, join
 from gridwright.v1.generated_pb2 import GeneratedYears
+from gridwright.v1.scenario_pb2 import Quantity
 from gridwright.v1.series_pb2 import Signal
 from gridwright.v1.technology_pb2 import Technology
 
@@ -87,6 +88,8 @@ class Reader:
             self._list(node, getattr(message, field.name), field, path)
         elif field.message_type:
             self.read(node, getattr(message, field.name), path)
+        elif _names_a_plugins_quantity(node, field):
+            message.plugin_quantity = node.value  # type: ignore[attr-defined]
         elif (value := self._scalar(node, field, path)) is not None:
             setattr(message, field.name, value)
 
@@ -198,6 +201,14 @@ class Reader:
 
 
 _UNSIGNED = (FieldDescriptor.CPPTYPE_UINT32, FieldDescriptor.CPPTYPE_UINT64)
+
+
+def _names_a_plugins_quantity(node: Node, field: Any) -> bool:
+    """Whether a factor's `quantity` is none of the core's. The engine knows which plugins add."""
+    if field.enum_type is not Quantity.DESCRIPTOR or not isinstance(node.value, str):
+        return False
+    name = node.value.strip().upper().removeprefix("QUANTITY_")
+    return f"QUANTITY_{name}" not in field.enum_type.values_by_name
 
 
 def _number(text: str) -> float | None:

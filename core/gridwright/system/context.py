@@ -20,7 +20,8 @@ from gridwright.study.rules import broken_rules, join, repeated_names, unpack, w
 from gridwright.study.series import lay_out, series_warnings
 from gridwright.system.asset import Asset, technology_issues
 from gridwright.system.fixed import PlanEntries, fixed_plan_issues
-from gridwright.system.futures.scenarios import Scenarios, uncertainty_issues
+from gridwright.system.futures.checks import uncertainty_issues
+from gridwright.system.futures.scenarios import Scenarios, Uncertain
 from gridwright.system.futures.tree import grow_tree, list_periods
 from gridwright.system.ledger import Cost, Ledger
 from gridwright.system.network.topology import Topology, network_issues
@@ -49,7 +50,8 @@ class Context:
         self._issues += broken_rules(study, series=study.series)
         self.formulations: list[Formulation[Any]] = list(self._switch_on_formulations())
         found = [*self._site_issues(), *self._solver_issues(), *network_issues(study)]
-        self._issues += [*found, *tariff_issues(study), *uncertainty_issues(study)]
+        self._issues += [*found, *tariff_issues(study)]
+        self._issues += uncertainty_issues(study, declared := self._declared_quantities())
         if not self._issues:
             for formulation in self.formulations:
                 formulation.prepare(study)
@@ -59,11 +61,12 @@ class Context:
             self.series = lay_out(study)
             # Choosing days reads the sites' loads, so it needs those to be sound.
             if not (self._issues and study.time.HasField("choose_days")):
-                self.steps = modelled_steps(study, self.series)
+                stresses = [s for _, technology, _ in technologies for s in technology.stresses()]
+                self.steps = modelled_steps(study, self.series, stresses)
                 self._issues += coverage_issues(study, self.steps)
         self._raise_issues()
 
-        self.scenarios = Scenarios(study)
+        self.scenarios = Scenarios(study, declared)
         self.ledger = Ledger(study.horizon, self.scenarios)
         self.topology = Topology(study)
         plugins: list[Any] = [
@@ -81,6 +84,8 @@ class Context:
             self.assets_at[asset.label.site].append(asset)
             self._issues += asset.issues(self.stages)
         self._issues += fixed_plan_issues(study, self.assets, self.stages)
+        for formulation in self.formulations:
+            self._issues += formulation.review(self)
         self._raise_issues()
         self.fixed = PlanEntries(study.fixed)
 
@@ -158,6 +163,15 @@ class Context:
                     for issue in technology.validate():
                         self._issues.append(replace(issue, path=join(path, issue.path)))
                     yield site.name, technology, path
+
+    def _declared_quantities(self) -> list[Uncertain]:
+        declared = [each for f in self.formulations for each in f.uncertain(self.study)]
+        if self.study.uncertainty.factors:
+            # Formulations may yet amend the technologies, so these are made only to be asked.
+            issues, self._issues = self._issues, []
+            declared += [each for _, t, _ in self._technologies() for each in t.uncertain()]
+            self._issues = issues
+        return declared
 
     def _site_issues(self) -> Iterator[Issue]:
         yield from repeated_names(self.study.sites, "sites")

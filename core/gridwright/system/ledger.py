@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,11 @@ class Cost:
     """The year whose driver values apply. Default: each year's own."""
     life: int | None = None
     """For a technology's capital: the years over which it depreciates."""
+    stream: str = ""
+    """Shows it as what technologies earn or lose in this value stream, not as their own cost.
+    Default: its account, if it is running income or falls on another owner."""
+    plugin: str = ""
+    """The plugin that entered it; empty for the core. The engine fills this in."""
 
     @staticmethod
     def on_nodes(account: str, amount: Any, owner: Label, stage: Stage, **details: Any) -> Cost:
@@ -52,6 +58,14 @@ class Cost:
         """Return a cost that a stage's nodes pay once, at the start of `year` or of the stage."""
         years = np.array([year or stage.first_year])
         return Cost.on_nodes(account, amount, owner, stage, years=years, is_capital=True, **details)
+
+
+@contextlib.contextmanager
+def entered_by(plugin: str, costs: list[Cost]) -> Iterator[None]:
+    """Put a plugin's name on the costs that are added to a list inside."""
+    first = len(costs)
+    yield
+    costs[first:] = [replace(cost, plugin=plugin) for cost in costs[first:]]
 
 
 Measure = Callable[[Cost], Array | None]

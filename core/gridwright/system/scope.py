@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +11,12 @@ import numpy as np
 
 from gridwright.algebra.expression import Array, Numbers
 from gridwright.algebra.program import Label
+from gridwright.errors import PluginError
+from gridwright.study.calendar import Steps
 from gridwright.system.asset import Asset
 from gridwright.system.futures.scenarios import Driver
 from gridwright.system.futures.tree import Period
+from gridwright.system.headroom import Claim, Direction, shared_limits
 from gridwright.system.ledger import Cost
 from gridwright.v1.series_pb2 import Signal
 from gridwright.v1.study_pb2 import Site
@@ -20,16 +24,19 @@ from gridwright.v1.study_pb2 import Site
 if TYPE_CHECKING:
     from gridwright.system.context import Context
 
+ELECTRICITY = "electricity"
+
 
 class PeriodScope:
     """Arrays here run over the modelled steps."""
 
     def __init__(self, context: Context, period: Period, label: Label, costs: list[Cost]) -> None:
-        self.context = context
-        self.period = period
-        self.steps = context.steps
-        self.label = label
-        self.costs = costs
+        self.context: Context = context
+        self.period: Period = period
+        self.steps: Steps = context.steps
+        self.label: Label = label
+        """Its owner."""
+        self.costs: list[Cost] = costs
 
     def signal(self, signal: Signal) -> Array:
         """Return a signal's value in each step, from this period's series."""
@@ -46,19 +53,28 @@ class PeriodScope:
         return self.context.ledger.growth(drivers, self.period.scenarios, self.period.stage.years)
 
     def pay(
-        self, account: str, amount: Any, factors: Numbers = 1.0, drivers: Sequence[Driver] = ()
+        self,
+        account: str,
+        amount: Any,
+        factors: Numbers = 1.0,
+        drivers: Sequence[Driver] = (),
+        *,
+        stream: str = "",
     ) -> None:
-        """Pay `amount` in each year of the stage, times that year's factor and drivers."""
-        scenarios, years = self.period.scenarios, self.period.stage.years
-        elements = np.zeros_like(scenarios)
-        self.costs.append(
-            Cost(account, amount, self.label, scenarios, elements, years, factors, tuple(drivers))
-        )
+        """Pay `amount` in each year of the stage, times that year's factor and drivers.
 
-    def pay_per_kwh(self, account: str, kw: Any, price: Numbers, *drivers: Driver) -> None:
+        Income is negative. `stream` is as in `Cost`.
+        """
+        scenarios, years = self.period.scenarios, self.period.stage.years
+        paid = scenarios, np.zeros_like(scenarios), years, factors, tuple(drivers)
+        self.costs.append(Cost(account, amount, self.label, *paid, stream=stream))
+
+    def pay_per_kwh(
+        self, account: str, kw: Any, price: Numbers, *drivers: Driver, stream: str = ""
+    ) -> None:
         """Pay `price` for each kWh of a flow."""
         if np.any(price):
-            self.pay(account, self.steps.energy(kw * price), drivers=drivers)
+            self.pay(account, self.steps.energy(kw * price), drivers=drivers, stream=stream)
 
     def at_node(self, amounts: Any) -> Any:
         """Pick this period's element from an amount for each node of its stage."""
@@ -74,10 +90,13 @@ class Flow:
     """Power that something puts into a site, or takes from it."""
 
     kw: Any
+    """In each step: an `Expr` in the model, and an array in the audit."""
     is_output: bool
     asset: Asset | None = None
+    """The technology behind it, if any."""
     source: str = ""
     """For output, what kind it is; for consumption, the only kind that may supply it."""
+    carrier: str = ELECTRICITY
 
     @property
     def injection(self) -> Any:
@@ -90,14 +109,17 @@ class SiteScope(PeriodScope):
 
     def open_site(self, spec: Site) -> None:
         """Work out the site's load in this period."""
-        self.spec = spec
+        self.spec: Site = spec
         self.flows: list[Flow] = []
-        self.first_year_load = self.signal(spec.load)
+        """Of electricity."""
+        self._other_flows: dict[str, list[Flow]] = {}
+        self.first_year_load: Array = self.signal(spec.load)
         growth = (1 + spec.load_growth) ** (self.period.stage.last_year - 1)
-        self.forecast_load = (
+        self.forecast_load: Array = (
             self.first_year_load * growth * self.growth(Driver("load", spec.name))[0, -1]
         )
-        self.load = self.adjusted("load", self.forecast_load)
+        self.load: Array = self.adjusted("load", self.forecast_load)
+        """The kW to be met in each step."""
         self.reactive: Any = self.load * np.tan(np.arccos(spec.power_factor))
         """kvar drawn from the bus."""
         self.reactive_output: dict[Asset, Any] = {}
@@ -107,13 +129,26 @@ class SiteScope(PeriodScope):
         self.reactive = self.reactive - kvar
         self.reactive_output[asset] = self.reactive_output.get(asset, 0.0) + kvar
 
-    def produce(self, kw: Any) -> None:
-        """Put power into the site, or shed its load."""
-        self.flows.append(Flow(kw, True))
+    def flows_of(self, carrier: str) -> list[Flow]:
+        """Return the flows of one carrier, such as `heat`."""
+        return self.flows if carrier == ELECTRICITY else self._other_flows.setdefault(carrier, [])
 
-    def consume(self, kw: Any) -> None:
+    def produce(self, kw: Any, *, carrier: str = ELECTRICITY) -> None:
+        """Put power into the site."""
+        self.flows_of(carrier).append(Flow(kw, True, carrier=carrier))
+
+    def consume(self, kw: Any, *, carrier: str = ELECTRICITY) -> None:
         """Take power from the site."""
-        self.flows.append(Flow(kw, False))
+        self.flows_of(carrier).append(Flow(kw, False, carrier=carrier))
+
+    def carrier_surpluses(self) -> dict[str, Any]:
+        """Return supply less use for each carrier but electricity. A surplus may be dumped."""
+        nothing = np.zeros(len(self.steps))
+        return {
+            carrier: sum((flow.injection for flow in flows), nothing)
+            for carrier, flows in sorted(self._other_flows.items())
+            if flows
+        }
 
     def net_load(self) -> Any:
         """Return the kW drawn from the bus."""
@@ -128,8 +163,9 @@ class SiteScope(PeriodScope):
 
     def surpluses(self) -> dict[str, Any]:
         """Return, for each source that something is tied to, its output less what is drawn."""
-        drawn = dict.fromkeys(f.source for f in self.flows if f.source and not f.is_output)
-        return {s: sum(f.injection for f in self.flows if f.source == s) for s in drawn}
+        flows = [*self.flows, *itertools.chain.from_iterable(self._other_flows.values())]
+        drawn = dict.fromkeys(f.source for f in flows if f.source and not f.is_output)
+        return {s: sum(f.injection for f in flows if f.source == s) for s in drawn}
 
 
 class UnitScope(PeriodScope):
@@ -137,16 +173,26 @@ class UnitScope(PeriodScope):
 
     def open_unit(self, asset: Asset, site: SiteScope) -> None:
         """Attach it to its site."""
-        self.asset = asset
-        self.site = site
+        self.asset: Asset = asset
+        self.site: SiteScope = site
+        self._claims: list[Claim] = []
 
-    def produce(self, kw: Any, source: str = "") -> None:
+    def produce(self, kw: Any, source: str = "", *, carrier: str = ELECTRICITY) -> None:
         """Put power into the site. `source` names its kind, such as `solar`."""
-        self.site.flows.append(Flow(kw, True, self.asset, source))
+        self.site.flows_of(carrier).append(Flow(kw, True, self.asset, source, carrier))
 
-    def consume(self, kw: Any, source: str = "") -> None:
+    def consume(self, kw: Any, source: str = "", *, carrier: str = ELECTRICITY) -> None:
         """Take power from the site; with `source`, no more than that kind of output supplies."""
-        self.site.flows.append(Flow(kw, False, self.asset, source))
+        self.site.flows_of(carrier).append(Flow(kw, False, self.asset, source, carrier))
+
+    def _offers(self, direction: Direction) -> bool:
+        if direction not in ("up", "down"):
+            raise PluginError(f"headroom is held `up` or `down`, not {direction!r}")
+        return any(offer.direction == direction for offer in self.asset.technology.headroom(self))
+
+    def _shared_limits(self) -> Iterator[tuple[str, Any, Any, str]]:
+        offers = self.asset.technology.headroom(self) if self._claims else ()
+        return shared_limits(offers, self._claims)
 
     def pay_variable_om(self, kw: Any) -> None:
         """Pay the technology's `om_per_kwh` on a flow."""

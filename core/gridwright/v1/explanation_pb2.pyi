@@ -312,7 +312,7 @@ class TechnologyValue(_message.Message):
     technology: _builtins.str
     """The technology's name."""
     cost: _builtins.float
-    """Its own capital and running costs less its credits, at expected present value."""
+    """Its own capital and running costs less its tax credits and salvage, at expected present value."""
     @_builtins.property
     def streams(self) -> _containers.RepeatedCompositeFieldContainer[Global___ValueStream]:
         """Largest first."""
@@ -490,7 +490,7 @@ class Shortfall(_message.Message):
     amount: _builtins.float
     """The least by which it must be eased, in `unit`."""
     unit: _builtins.str
-    """`kW` for a limit on each step, or `kWh`; empty where it is in the limit's own unit."""
+    """The unit that the limit declares, or `kW` for a limit on each step; empty where it is not known."""
     hours: _builtins.float
     """Hours a year in which it fails, in the worst stage."""
     clock: _builtins.str

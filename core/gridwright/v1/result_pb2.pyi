@@ -538,6 +538,7 @@ class Period(_message.Message):
     NODE_FIELD_NUMBER: _builtins.int
     PROBABILITY_FIELD_NUMBER: _builtins.int
     TRACES_FIELD_NUMBER: _builtins.int
+    LABELLED_TRACES_FIELD_NUMBER: _builtins.int
     first_year: _builtins.int
     """The first year of its stage."""
     last_year: _builtins.int
@@ -550,6 +551,10 @@ class Period(_message.Message):
     def traces(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trace]:
         """Its dispatch."""
 
+    @_builtins.property
+    def labelled_traces(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trace]:
+        """What plugins report by month, by day or by anything else but the step."""
+
     def __init__(
         self,
         *,
@@ -558,10 +563,11 @@ class Period(_message.Message):
         node: _builtins.int = ...,
         probability: _builtins.float = ...,
         traces: _abc.Iterable[Global___Trace] | None = ...,
+        labelled_traces: _abc.Iterable[Global___Trace] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_year", b"first_year", "last_year", b"last_year", "node", b"node", "probability", b"probability", "traces", b"traces"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_year", b"first_year", "labelled_traces", b"labelled_traces", "last_year", b"last_year", "node", b"node", "probability", b"probability", "traces", b"traces"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -569,7 +575,7 @@ Global___Period: _TypeAlias = Period  # noqa: Y015
 
 @_typing.final
 class Trace(_message.Message):
-    """One quantity in every modelled step."""
+    """One quantity through a period."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -578,6 +584,7 @@ class Trace(_message.Message):
     TECHNOLOGY_FIELD_NUMBER: _builtins.int
     BRANCH_FIELD_NUMBER: _builtins.int
     VALUES_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """With its unit, such as `import_kw`."""
     site: _builtins.str
@@ -588,7 +595,11 @@ class Trace(_message.Message):
     """Empty unless it is a branch's."""
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """One value for each step."""
+        """One value for each step, or for each of `labels`."""
+
+    @_builtins.property
+    def labels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What each value is of. Given only in `labelled_traces`."""
 
     def __init__(
         self,
@@ -598,10 +609,11 @@ class Trace(_message.Message):
         technology: _builtins.str = ...,
         branch: _builtins.str = ...,
         values: _abc.Iterable[_builtins.float] | None = ...,
+        labels: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["branch", b"branch", "name", b"name", "site", b"site", "technology", b"technology", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["branch", b"branch", "labels", b"labels", "name", b"name", "site", b"site", "technology", b"technology", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

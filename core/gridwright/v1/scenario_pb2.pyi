@@ -117,12 +117,15 @@ class Factor(_message.Message):
     OF_FIELD_NUMBER: _builtins.int
     KNOWN_FROM_YEAR_FIELD_NUMBER: _builtins.int
     OUTCOMES_FIELD_NUMBER: _builtins.int
+    PLUGIN_QUANTITY_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among the factors of any one scenario."""
     quantity: Global___Quantity.ValueType
     """What its outcomes' paths multiply."""
     known_from_year: _builtins.int
     """Investments may depend on the outcome from this year on. Default: never."""
+    plugin_quantity: _builtins.str
+    """A quantity that a plugin declares, in place of `quantity`. A study file may give it as `quantity`."""
     @_builtins.property
     def of(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The names of the technologies, tariffs or sites that it multiplies. Default: all."""
@@ -139,10 +142,11 @@ class Factor(_message.Message):
         of: _abc.Iterable[_builtins.str] | None = ...,
         known_from_year: _builtins.int | None = ...,
         outcomes: _abc.Iterable[Global___Outcome] | None = ...,
+        plugin_quantity: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_known_from_year", b"_known_from_year", "known_from_year", b"known_from_year"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_known_from_year", b"_known_from_year", "known_from_year", b"known_from_year", "name", b"name", "of", b"of", "outcomes", b"outcomes", "quantity", b"quantity"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_known_from_year", b"_known_from_year", "known_from_year", b"known_from_year", "name", b"name", "of", b"of", "outcomes", b"outcomes", "plugin_quantity", b"plugin_quantity", "quantity", b"quantity"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__known_from_year: _TypeAlias = _typing.Literal["known_from_year"]  # noqa: Y015
     _WhichOneofArgType__known_from_year: _TypeAlias = _typing.Literal["_known_from_year", b"_known_from_year"]  # noqa: Y015
@@ -261,14 +265,17 @@ class Effect(_message.Message):
     MULTIPLIER_FIELD_NUMBER: _builtins.int
     FROM_YEAR_FIELD_NUMBER: _builtins.int
     PATH_FIELD_NUMBER: _builtins.int
+    PLUGIN_QUANTITY_FIELD_NUMBER: _builtins.int
     quantity: Global___Quantity.ValueType
-    """What the path multiplies."""
+    """What the path multiplies. Give this or `plugin_quantity`."""
     growth: _builtins.float
     """A share per year. Default 0."""
     multiplier: _builtins.float
     """Default 1."""
     from_year: _builtins.int
     """The first year of `multiplier`. Default 1."""
+    plugin_quantity: _builtins.str
+    """As in `Factor`."""
     @_builtins.property
     def of(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The names that it multiplies. Default: all."""
@@ -286,10 +293,11 @@ class Effect(_message.Message):
         multiplier: _builtins.float | None = ...,
         from_year: _builtins.int | None = ...,
         path: _abc.Iterable[_builtins.float] | None = ...,
+        plugin_quantity: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_from_year", b"_from_year", "_multiplier", b"_multiplier", "from_year", b"from_year", "multiplier", b"multiplier"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_from_year", b"_from_year", "_multiplier", b"_multiplier", "from_year", b"from_year", "growth", b"growth", "multiplier", b"multiplier", "of", b"of", "path", b"path", "quantity", b"quantity"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_from_year", b"_from_year", "_multiplier", b"_multiplier", "from_year", b"from_year", "growth", b"growth", "multiplier", b"multiplier", "of", b"of", "path", b"path", "plugin_quantity", b"plugin_quantity", "quantity", b"quantity"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__from_year: _TypeAlias = _typing.Literal["from_year"]  # noqa: Y015
     _WhichOneofArgType__from_year: _TypeAlias = _typing.Literal["_from_year", b"_from_year"]  # noqa: Y015

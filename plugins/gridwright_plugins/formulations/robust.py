@@ -11,6 +11,8 @@ import numpy as np
 
 from gridwright.api import (
     Array,
+    Asset,
+    Context,
     Driver,
     Expr,
     Formulation,
@@ -26,7 +28,7 @@ from gridwright.api import (
     hookimpl,
     unknown,
 )
-from gridwright.plugins.v1 import robust_pb2, solar_pb2
+from gridwright.plugins.v1 import robust_pb2
 from gridwright.v1 import scenario_pb2
 from gridwright.v1.series_pb2 import Signal
 from gridwright.v1.study_pb2 import Study
@@ -44,6 +46,7 @@ class Robust(Formulation[robust_pb2.Robust]):
     def __init__(self, options: robust_pb2.Robust) -> None:
         super().__init__(options)
         self._ranges: _Ranges | None = None
+        self._ranged_factors: list[scenario_pb2.Factor] = []
         # By scope: the kW added to a load, or taken from each kW of a technology.
         self._margins: WeakKeyDictionary[PeriodScope, Array] = WeakKeyDictionary()
 
@@ -54,11 +57,6 @@ class Robust(Formulation[robust_pb2.Robust]):
         for name in self.options.ranges_from:
             if name not in factors:
                 yield Issue(_RANGES, unknown("factor", name, factors))
-            elif others := sorted(set(_beyond_ranges(factors[name], study))):
-                found = (
-                    f"{name!r} also moves {', '.join(others)}, and only load and solar have ranges"
-                )
-                yield Issue(_RANGES, f"{found}; put the rest in a factor of its own")
 
     def prepare(self, study: Study) -> None:
         """Take the factors that give ranges out of the scenarios."""
@@ -69,6 +67,13 @@ class Robust(Formulation[robust_pb2.Robust]):
                 if factors[position].name in names:
                     source.uncertainty.factors.append(factors.pop(position))
             self._ranges = _Ranges(Scenarios(source), self.options.coverage)
+            self._ranged_factors = list(source.uncertainty.factors)
+
+    def review(self, context: Context) -> Iterator[Issue]:
+        for factor in self._ranged_factors:
+            if others := ", ".join(sorted(set(_beyond_ranges(factor, context)))):
+                found = f"{factor.name!r} also moves {others}, and only load and solar have ranges"
+                yield Issue(_RANGES, f"{found}; put the rest in a factor of its own")
 
     def adjust(self, kind: str, values: Array, scope: PeriodScope) -> Array:
         options = self.options
@@ -138,8 +143,7 @@ class _Ranges:
         return np.asarray(growth * self._reach(site, site.spec.load, factors, lambda kw: kw))
 
     def solar_fall(self, unit: UnitScope) -> Array:
-        profile = getattr(unit.asset.technology.options, "profile", None)
-        if not isinstance(profile, Signal):
+        if (profile := _solar_profile(unit.asset)) is None:
             cause = f"{unit.label.place} has solar output but no `profile` to take a range of"
             raise StudyError.at(_RANGES, f"{cause}; give its range as the share `solar`")
         factors = np.ones(self._scenarios.count)
@@ -172,17 +176,24 @@ class _Ranges:
         return self._found[key]
 
 
-def _beyond_ranges(factor: scenario_pb2.Factor, study: Study) -> Iterator[str]:
+def _solar_profile(asset: Asset) -> Signal | None:
+    """A technology that declares no stress may still keep its series in a `profile` option."""
+    declared = (stress.signal for stress in asset.technology.stresses() if stress.kind == "solar")
+    profile = next(declared, getattr(asset.technology.options, "profile", None))
+    return profile if isinstance(profile, Signal) else None
+
+
+def _beyond_ranges(factor: scenario_pb2.Factor, context: Context) -> Iterator[str]:
     """Yield what a factor moves besides loads and solar profiles."""
-    ranged = {name for site in study.sites for name in site.load.series}
-    for spec in (spec for site in study.sites for spec in site.technologies):
-        if spec.options.Unpack(solar := solar_pb2.Solar()):
-            ranged.update(solar.profile.series)
+    ranged = {name for site in context.study.sites for name in site.load.series}
+    for stress in (stress for asset in context.assets for stress in asset.technology.stresses()):
+        ranged.update(stress.signal.series if stress.kind == "solar" else ())
     for member in descendants([factor]):
         effects = [effect for outcome in member.outcomes for effect in outcome.also]
         for quantity in {member.quantity, *(effect.quantity for effect in effects)}:
             if quantity not in (scenario_pb2.QUANTITY_UNSPECIFIED, scenario_pb2.QUANTITY_LOAD):
                 yield "a price or a cost"
+        yield from filter(None, (member.plugin_quantity, *(e.plugin_quantity for e in effects)))
         swapped = {old for outcome in member.outcomes for old in outcome.series}
         yield from (f"the series {name!r}" for name in swapped - ranged)
 

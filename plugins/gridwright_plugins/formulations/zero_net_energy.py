@@ -27,7 +27,7 @@ class ZeroNetEnergy(Formulation[pb.ZeroNetEnergy]):
             total = site.variable("net kwh", size=1, lower=-np.inf, typical=typical)
             site.require("net kwh", total == drawn)
             totals.append(total)
-        operation.require("zero net energy", Expr.add_up(totals) <= 0.0)
+        operation.require("zero net energy", Expr.add_up(totals) <= 0.0, unit="kWh")
 
     def check_period(self, period: PeriodReplay) -> None:
         net = np.array([site.net for site in period.sites.values()])

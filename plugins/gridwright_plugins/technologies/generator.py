@@ -2,9 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
-from gridwright.api import Array, Driver, Technology, UnitOperation, UnitReplay, UnitScope, hookimpl
+from gridwright.api import (
+    Array,
+    Driver,
+    Headroom,
+    Technology,
+    UnitOperation,
+    UnitReplay,
+    UnitScope,
+    hookimpl,
+)
 from gridwright.plugins.v1 import generator_pb2
 
 
@@ -34,6 +46,15 @@ class Generator(Technology[generator_pb2.Generator]):
             most = unit.capacity() * self.options.ramp_per_hour * unit.steps.hours
             unit.at_most("ramp_per_hour", change, most)
         self._deliver(unit, output)
+
+    def headroom(self, unit: UnitOperation | UnitReplay) -> Iterator[Headroom]:
+        """It can move between nothing and what is available, by no more than a step's ramp."""
+        output: Any = unit.trace("output_kw")
+        yield Headroom("up", unit.capacity() * self._profile(unit) - output)
+        yield Headroom("down", output)
+        if self.options.HasField("ramp_per_hour"):
+            most = unit.capacity() * (self.options.ramp_per_hour * unit.steps.hours)
+            yield from (Headroom("up", most), Headroom("down", most))
 
     def _profile(self, unit: UnitScope) -> Array:
         if not self.options.HasField("profile"):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridwright.api import Issue, Technology, UnitOperation, UnitReplay, UnitScope, hookimpl
+from gridwright.api import Issue, Stress, Technology, UnitOperation, UnitReplay, UnitScope, hookimpl
 from gridwright.plugins.v1 import refrigerated_warehouse_pb2 as pb
 
 
@@ -28,6 +28,9 @@ class RefrigeratedWarehouse(Technology[pb.RefrigeratedWarehouse]):
             yield Issue(
                 "boundary_temperature", "put it between min_temperature and max_temperature"
             )
+
+    def stresses(self) -> list[Stress]:
+        return [Stress(self.options.outdoor_temperature)]
 
     def operate(self, unit: UnitOperation) -> None:
         """T = kept × previous T + (1 − kept) × (outdoors − COP × cooling / conductance)."""

@@ -12,7 +12,9 @@ from gridwright.api import (
     Context,
     Expr,
     Fleet,
+    Headroom,
     Stage,
+    Stress,
     Technology,
     UnitOperation,
     UnitReplay,
@@ -29,6 +31,9 @@ class Solar(Technology[solar_pb2.Solar]):
     options_type = solar_pb2.Solar
     exports_by_default = True
 
+    def stresses(self) -> list[Stress]:
+        return [Stress(self.options.profile, when_high=False, kind="solar", sets_size=False)]
+
     def invest(self, asset: AssetPlanning) -> None:
         self._as_new: list[Expr] = []
         for stage in asset.stages:
@@ -41,22 +46,32 @@ class Solar(Technology[solar_pb2.Solar]):
 
     def operate(self, unit: UnitOperation) -> None:
         """output ≤ profile × kW, less what age has taken."""
-        kw = unit.at_node(self._as_new[unit.period.stage.index])
         output = unit.variable("output")
-        unit.require("available", output <= kw * self._profile(unit))
+        unit.require("available", output <= self._available(unit))
         unit.report("output_kw", output)
         self._deliver(unit, output)
 
     def check(self, unit: UnitReplay) -> None:
         output = unit.trace("output_kw")
-        kw = unit.capacity()
-        if self.options.degradation_per_year:
-            kw = self._worn_kw(unit.fleet, unit.period.stage, unit.context)[unit.period.node]
-        unit.between("solar capacity", 0.0, output, kw * self._profile(unit))
+        unit.between("solar capacity", 0.0, output, self._available(unit))
         self._deliver(unit, output)
 
     def unmanaged_output(self, unit: UnitScope, age: int) -> Array:
         return self._profile(unit) * (1.0 - self.options.degradation_per_year) ** age
+
+    def headroom(self, unit: UnitOperation | UnitReplay) -> list[Headroom]:
+        """It can give up its output, or give back what it curtails."""
+        output: Any = unit.trace("output_kw")
+        return [Headroom("up", self._available(unit) - output), Headroom("down", output)]
+
+    def _available(self, unit: UnitOperation | UnitReplay) -> Any:
+        if isinstance(unit, UnitOperation):
+            kw = unit.at_node(self._as_new[unit.period.stage.index])
+        elif self.options.degradation_per_year:
+            kw = self._worn_kw(unit.fleet, unit.period.stage, unit.context)[unit.period.node]
+        else:
+            kw = unit.capacity()
+        return kw * self._profile(unit)
 
     def _worn_kw(self, fleet: Fleet, stage: Stage, context: Context) -> Any:
         """One year stands for the stage, so each of its years counts by what its output is worth."""

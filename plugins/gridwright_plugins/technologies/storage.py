@@ -14,6 +14,7 @@ from gridwright.api import (
     AssetPlanning,
     Axis,
     Expr,
+    Headroom,
     Issue,
     Size,
     Stage,
@@ -80,9 +81,7 @@ class Storage(Technology[storage_pb2.Storage]):
     def operate(self, unit: UnitOperation) -> None:
         """stored = kept × previous + hours × (η × charge − discharge / η), inside its window."""
         options, stage = self.options, unit.period.stage
-        usable = (
-            unit.at_period(self._usable[stage.index]) if self.remembers else unit.capacity("kwh")
-        )
+        usable = self._usable_kwh(unit)
         charge, discharge = unit.variable("charge"), unit.variable("discharge")
         # Counting from the floor makes min_soc a bound instead of a row.
         above_floor = unit.variable("stored")
@@ -104,10 +103,7 @@ class Storage(Technology[storage_pb2.Storage]):
     def check(self, unit: UnitReplay) -> None:
         options = self.options
         charge, discharge = unit.trace("charge_kw"), unit.trace("discharge_kw")
-        stored, usable = (
-            unit.trace("stored_kwh"),
-            self._usable_as_reported(unit, charge + discharge),
-        )
+        stored, usable = unit.trace("stored_kwh"), self._usable_kwh(unit)
         unit.at_most("storage power", 0.0, np.minimum(charge, discharge))
         unit.at_most("storage power", charge + discharge, unit.capacity())
         unit.between("state of charge", options.min_soc * usable, stored, options.max_soc * usable)
@@ -117,6 +113,31 @@ class Storage(Technology[storage_pb2.Storage]):
             unit.equal("boundary_soc", starts, options.boundary_soc * usable)
         self._flag_overlap(unit, np.minimum(charge, discharge))
         self._deliver(unit, charge, discharge)
+
+    def headroom(self, unit: UnitOperation | UnitReplay) -> Iterator[Headroom]:
+        """It can swing to full power, with the energy or the room that it has all through the step."""
+        options, usable = self.options, self._usable_kwh(unit)
+        traces: list[Any] = [unit.trace(n) for n in ("charge_kw", "discharge_kw", "stored_kwh")]
+        charge, discharge, stored = traces
+        yield Headroom("up", unit.capacity() - discharge + charge)
+        # Tied to solar, it may not take more from the grid.
+        yield Headroom(
+            "down", discharge + (0.0 if options.charge_from else unit.capacity() - charge)
+        )
+        for level in (stored[unit.steps.previous], stored):
+            yield Headroom(
+                "up", kwh=(level - usable * options.min_soc) * options.discharge_efficiency
+            )
+            yield Headroom(
+                "down", kwh=(usable * options.max_soc - level) / options.charge_efficiency
+            )
+
+    def _usable_kwh(self, unit: UnitOperation | UnitReplay) -> Any:
+        if not self.remembers:
+            return unit.capacity("kwh")
+        if isinstance(unit, UnitOperation):
+            return unit.at_period(self._usable[unit.period.stage.index])
+        return self._usable_as_reported(unit, unit.trace("charge_kw") + unit.trace("discharge_kw"))
 
     def _after_step(self, unit: UnitScope, stored: Any, charge: Any, discharge: Any) -> Any:
         steps = unit.steps

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,21 +11,39 @@ from typing import NamedTuple
 import numpy as np
 
 from gridwright.algebra.expression import Array, Indices
-from gridwright.errors import Issue, unknown
 from gridwright.v1 import scenario_pb2 as pb
 from gridwright.v1.study_pb2 import Study
 
-MOST_SCENARIOS = 200_000
-
 _NEVER = 10**6
+_PRICES = ("fuel_price", "import_price", "export_price")
 
 
 class Driver(NamedTuple):
     """An uncertain quantity of one technology, tariff or site."""
 
     quantity: str
-    """`capital_cost`, `fuel_price`, `import_price`, `export_price` or `load`."""
+    """`capital_cost`, `fuel_price`, `import_price`, `export_price`, `load`, or a plugin's own."""
     of: str
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """A plugin's own quantity, which a study's factors may then name.
+
+    Pass its driver to `pay`, or read its values with `growth`.
+    """
+
+    driver: Driver
+    is_price: bool = True
+    """A price counts at each year's value, and scenarios that differ in it may share a dispatch.
+    Anything else is data: it counts at the value of the stage's last year, as load does."""
+
+
+def effect_on(driver: Driver) -> pb.Effect:
+    """Return an effect that multiplies one driver, with no path yet."""
+    if (built_in := f"QUANTITY_{driver.quantity.upper()}") in pb.Quantity.DESCRIPTOR.values_by_name:
+        return pb.Effect(quantity=pb.Quantity.Value(built_in), of=[driver.of])
+    return pb.Effect(plugin_quantity=driver.quantity, of=[driver.of])
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +63,11 @@ _Branch = tuple[_Step, ...]
 class Scenarios:
     """Probabilities, paths, and what is known when. Arrays run over scenarios."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, declared: Sequence[Uncertain] = ()) -> None:
         self._years = study.horizon.years
-        self._targets = _targets(study)
+        self._targets = targets_of(study, declared)
+        self._prices = sorted({*_PRICES, *(u.driver.quantity for u in declared if u.is_price)})
+        self._data = sorted({"load", *(u.driver.quantity for u in declared if not u.is_price)})
         self._branches = [_branches(factor) for factor in study.uncertainty.factors]
         shape = [len(branches) for branches in self._branches]
         self.count = math.prod(shape)
@@ -76,7 +95,11 @@ class Scenarios:
             outcome = pb.Outcome(**given, then=[take() for _ in step.outcome.then])
             factor = step.factor
             return pb.Factor(
-                name=factor.name, quantity=factor.quantity, of=factor.of, outcomes=[outcome]
+                name=factor.name,
+                quantity=factor.quantity,
+                plugin_quantity=factor.plugin_quantity,
+                of=factor.of,
+                outcomes=[outcome],
             )
 
         return [take() for _ in self._branches]
@@ -106,6 +129,14 @@ class Scenarios:
         found = (self.multipliers(Driver(quantity, name)) for name in self._targets[quantity])
         distinct = {id(table): table for table in found if table is not None}
         return [table[:, year - 1] for table in distinct.values() for year in years]
+
+    def data_in(self, year: int) -> list[Array]:
+        """Return the `values` of the quantities that change what operation must do."""
+        return [x for quantity in self._data for x in self.values(quantity, np.array([year]))]
+
+    def prices_in(self, years: Indices) -> list[Array]:
+        """Return the `values` of the quantities that change only what operation costs."""
+        return [x for quantity in self._prices for x in self.values(quantity, years)]
 
     def knowledge(self, year: int) -> list[Indices]:
         """Return columns that are equal for scenarios that cannot be told apart in `year`."""
@@ -137,9 +168,9 @@ class Scenarios:
         years = np.arange(1, self._years + 2)
         path = np.ones(len(years))
         for step in branch:
-            for target, shape in _effects(step.factor, step.outcome):
+            for target, shape in effects_of(step.factor, step.outcome):
                 named = not target.of or driver.of in target.of
-                if named and _quantity(target.quantity) == driver.quantity:
+                if named and quantity_of(target) == driver.quantity:
                     path *= (1 + shape.growth) ** (years - 1)
                     path *= np.where(years >= shape.from_year, shape.multiplier, 1.0)
                     if shape.path:
@@ -147,7 +178,7 @@ class Scenarios:
         return path
 
 
-def _effects(
+def effects_of(
     factor: pb.Factor, outcome: pb.Outcome
 ) -> list[tuple[pb.Factor | pb.Effect, pb.Outcome | pb.Effect]]:
     return [(factor, outcome), *((effect, effect) for effect in outcome.also)]
@@ -159,78 +190,39 @@ def _swaps(steps: Sequence[_Step], year: int) -> dict[str, str]:
     return {old: new for old, new in swaps.items() if old != new}
 
 
-def _quantity(number: pb.Quantity.ValueType) -> str:
-    known = number in pb.Quantity.values()
-    return pb.Quantity.Name(number).removeprefix("QUANTITY_").lower() if known else ""
+def quantity_of(target: pb.Factor | pb.Effect) -> str:
+    if target.quantity and target.quantity in pb.Quantity.values():
+        return pb.Quantity.Name(target.quantity).removeprefix("QUANTITY_").lower()
+    return target.plugin_quantity
 
 
-def _targets(study: Study) -> dict[str, list[str]]:
+def targets_of(study: Study, declared: Sequence[Uncertain]) -> dict[str, list[str]]:
+    """Return, for each quantity, the names that it can be of."""
     technologies = sorted({t.name for site in study.sites for t in site.technologies})
-    return {
+    targets = {
         "capital_cost": technologies,
         "fuel_price": technologies,
         "import_price": sorted(study.tariffs),
         "export_price": sorted(study.tariffs),
         "load": [site.name for site in study.sites],
     }
+    for quantity, of in sorted({each.driver for each in declared}):
+        if of not in (names := targets.get(quantity, [])):
+            targets[quantity] = [*names, of]
+    return targets
 
 
-def _known_from(factor: pb.Factor) -> int:
+def known_from(factor: pb.Factor) -> int:
     return factor.known_from_year if factor.HasField("known_from_year") else _NEVER
 
 
 def _branches(factor: pb.Factor) -> list[_Branch]:
     branches: list[_Branch] = []
     for number, outcome in enumerate(factor.outcomes, start=1):
-        step = _Step(
-            f"{factor.name}={outcome.name or number}", _known_from(factor), factor, outcome
-        )
+        step = _Step(f"{factor.name}={outcome.name or number}", known_from(factor), factor, outcome)
         for later in itertools.product(*map(_branches, outcome.then)):
             branches.append((step, *itertools.chain.from_iterable(later)))
     return branches
-
-
-def _count(factors: Sequence[pb.Factor]) -> int:
-    return math.prod(sum(_count(outcome.then) for outcome in f.outcomes) for f in factors)
-
-
-def uncertainty_issues(study: Study) -> Iterator[Issue]:
-    """Yield what is wrong with the study's factors, without listing their combinations."""
-    factors = study.uncertainty.factors
-    if (count := _count(factors)) > MOST_SCENARIOS:
-        shown = f"{count:,}" if count < 10**15 else "over 10^15"
-        found = f"the factors combine into {shown} scenarios, past the limit of {MOST_SCENARIOS:,}"
-        yield Issue("uncertainty.factors", f"{found}; drop or merge outcomes")
-    yield from _factor_issues(study, factors, "uncertainty.factors", 1)
-
-
-def _factor_issues(
-    study: Study, factors: Sequence[pb.Factor], path: str, earliest: int
-) -> Iterator[Issue]:
-    yield from _clashes(factors, path)
-    for position, factor in enumerate(factors):
-        here = f"{path}[{position}]"
-        labels = Counter(outcome.name or str(n) for n, outcome in enumerate(factor.outcomes, 1))
-        for label in (label for label, uses in labels.items() if uses > 1):
-            yield Issue(f"{here}.outcomes", f"two outcomes are called {label!r}; rename one")
-        total = sum(outcome.probability for outcome in factor.outcomes)
-        if factor.outcomes and abs(total - 1) > 1e-6:
-            yield Issue(f"{here}.outcomes", f"the probabilities sum to {total:.8g}; make it 1")
-        if _known_from(factor) < earliest:
-            cause = "it would reveal the outcome that it follows before that is known"
-            yield Issue(f"{here}.known_from_year", f"{cause}; make it no earlier than that one's")
-        for number, outcome in enumerate(factor.outcomes):
-            place = f"{here}.outcomes[{number}]"
-            for name in sorted({*outcome.series, *outcome.series.values()}):
-                if name not in study.series:
-                    yield Issue(f"{place}.series", unknown("series", name, study.series))
-            places = [
-                (here, place),
-                *((f"{place}.also[{n}]",) * 2 for n in range(len(outcome.also))),
-            ]
-            for (target, shape), paths in zip(_effects(factor, outcome), places, strict=True):
-                yield from _effect_issues(study, target, shape, *paths)
-            yield from _factor_issues(study, outcome.then, f"{place}.then", _known_from(factor))
 
 
 def descendants(factors: Iterable[pb.Factor]) -> Iterator[pb.Factor]:
@@ -239,43 +231,3 @@ def descendants(factors: Iterable[pb.Factor]) -> Iterator[pb.Factor]:
         yield factor
         for outcome in factor.outcomes:
             yield from descendants(outcome.then)
-
-
-def _clashes(factors: Sequence[pb.Factor], path: str) -> Iterator[Issue]:
-    """Yield the names, and the swapped series, that two factors of one scenario share."""
-    named_by: dict[str, int] = {}
-    swapped_by: dict[str, int] = {}
-    for position, factor in enumerate(factors):
-        here, family = f"{path}[{position}]", list(descendants([factor]))
-        for member in family:
-            repeats = member is not factor and member.name == factor.name
-            if member.name and (named_by.setdefault(member.name, position) != position or repeats):
-                yield Issue(f"{here}.name", f"{member.name!r} is used twice; rename one")
-            for old in (old for outcome in member.outcomes for old in outcome.series):
-                if swapped_by.setdefault(old, position) != position:
-                    yield Issue(
-                        f"{here}.outcomes", f"two factors swap {old!r}; merge them into one"
-                    )
-
-
-def _effect_issues(
-    study: Study,
-    target: pb.Factor | pb.Effect,
-    shape: pb.Outcome | pb.Effect,
-    target_path: str,
-    shape_path: str,
-) -> Iterator[Issue]:
-    known = _targets(study).get(_quantity(target.quantity)) if target.quantity else None
-    if known is None:
-        if target.of or shape.growth or shape.multiplier != 1 or shape.path:
-            yield Issue(f"{target_path}.quantity", "say which quantity the outcomes multiply")
-        return
-    for name in target.of:
-        if name not in known:
-            yield Issue(f"{target_path}.of", unknown("name", name, known))
-    years = study.horizon.years
-    if shape.path and len(shape.path) not in (years, years + 1):
-        found = f"it has {len(shape.path)} values"
-        yield Issue(f"{shape_path}.path", f"{found}; give one for each of the {years} years")
-    if years * math.log1p(max(shape.growth, 0.0)) > math.log(1e9):
-        yield Issue(f"{shape_path}.growth", "it grows past a billionfold; write 3% as 0.03")

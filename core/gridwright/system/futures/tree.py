@@ -84,12 +84,11 @@ def grow_tree(study: Study, scenarios: Scenarios, remembers: bool) -> list[Stage
     for index, first in enumerate(stage_starts(study)):
         last = min(first + study.horizon.stage_years - 1, study.horizon.years)
         nodes = _partition(scenarios.knowledge(first), scenarios.count, node_count)
-        loads = scenarios.values("load", np.array([last]))
+        loads = scenarios.data_in(last)
         data: list[NDArray[Any]] = [nodes.of_scenario, *loads, *scenarios.series_in_use(last)]
         is_shared = study.uncertainty.dispatch == Uncertainty.DISPATCH_SHARED
         if not is_shared:
-            for price in ("fuel_price", "import_price", "export_price"):
-                data += scenarios.values(price, np.arange(first, last + 1))
+            data += scenarios.prices_in(np.arange(first, last + 1))
         if remembers and stages:
             data.append(stages[-1].periods.of_scenario)
         periods = _partition(data, scenarios.count, period_count)

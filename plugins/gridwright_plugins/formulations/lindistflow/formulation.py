@@ -82,7 +82,9 @@ class Lindistflow(Formulation[pb.Lindistflow]):
             if needed[node].any():
                 rise = draws.express(np.zeros(len(operation.steps)), slopes[node] / unit)
                 within = rise.between(floor[node] / unit, ceiling[node] / unit)
-                operation.require(on_phase(f"voltage at bus {bus}", phase), within, needed[node])
+                operation.require(
+                    on_phase(f"voltage at bus {bus}", phase), within, needed[node], stream="voltage"
+                )
 
     def check_period(self, period: PeriodReplay) -> None:
         feeder = period.context.topology.feeder

@@ -26,7 +26,11 @@ from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
 from gridwright_plugins.formulations.transformer_polygon import inverters, loadings
-from gridwright_plugins.formulations.transformer_polygon.shapes import Circle, Polygon
+from gridwright_plugins.formulations.transformer_polygon.shapes import (
+    NETWORK_CAPACITY,
+    Circle,
+    Polygon,
+)
 
 _DEFAULT_SIDES = 24
 _LARGEST_FACTOR = 10
@@ -100,18 +104,24 @@ class TransformerPolygon(Formulation[pb.TransformerPolygon]):
         least, most = shape.active_range(kvar.constant, branch.rating_kva * share)
         if not branch.upgrade.HasField("rating_kva"):
             fits = least <= most
-            scope.require(name, kw.between(least, most), fits)
+            scope.require(name, kw.between(least, most), fits, stream=NETWORK_CAPACITY)
             if not fits.all():
-                scope.require(name, kw <= most, ~fits)
-                scope.require(f"{name} in reverse", kw >= least, ~fits)
+                scope.require(name, kw <= most, ~fits, stream=NETWORK_CAPACITY)
+                scope.require(f"{name} in reverse", kw >= least, ~fits, stream=NETWORK_CAPACITY)
             return
         upgraded = Expr.of(operation.wires.is_upgraded(branch, operation.period))
         new_least, new_most = shape.active_range(kvar.constant, branch.upgrade.rating_kva * share)
         if (least > most).any():
-            scope.require(f"{name} for reactive power alone", upgraded >= 1.0)
+            scope.require(
+                f"{name} for reactive power alone", upgraded >= 1.0, stream=NETWORK_CAPACITY
+            )
             least, most = new_least, new_most
-        scope.require(name, kw <= upgraded * (new_most - most) + most)
-        scope.require(f"{name} in reverse", kw >= upgraded * (new_least - least) + least)
+        scope.require(name, kw <= upgraded * (new_most - most) + most, stream=NETWORK_CAPACITY)
+        scope.require(
+            f"{name} in reverse",
+            kw >= upgraded * (new_least - least) + least,
+            stream=NETWORK_CAPACITY,
+        )
 
     def check_site(self, site: SiteReplay) -> None:
         inverters.check_inverters(self.options.inverters, site)

@@ -9,6 +9,9 @@ import numpy as np
 
 from gridwright.api import Array, BlockScope, Expr
 
+NETWORK_CAPACITY = "network capacity"
+"""The value stream of a rating."""
+
 
 class Polygon:
     """A regular polygon inscribed in the rating's circle, with a vertex on the +P axis."""
@@ -44,7 +47,7 @@ class Polygon:
         for cos, sin in self.normals:
             # Fixed reactive power can only press on the faces of its own half.
             where = sin * _sign(kvar.constant) >= 0 if kvar.is_constant else None
-            scope.require(name, kw * cos + kvar * sin <= reach, where)
+            scope.require(name, kw * cos + kvar * sin <= reach, where, stream=NETWORK_CAPACITY)
 
 
 class Circle:

@@ -1,0 +1,11 @@
+"""The value streams that the core declares. A plugin may name these, or any of its own."""
+
+ENERGY = "energy"
+DEMAND = "demand"
+EXPORT = "export"
+MINIMUM_CHARGE = "minimum charge"
+NETWORK_CAPACITY = "network capacity"
+UNSERVED_ENERGY = "avoided unserved energy"
+FIXED_PLAN = "fixed plan"
+COST_TOTAL = "cost total"
+"""Of the rows that only add up a block's costs, for a limit that spans blocks."""
