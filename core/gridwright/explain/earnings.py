@@ -10,7 +10,8 @@ import numpy as np
 
 from gridwright.algebra.builder import Block
 from gridwright.algebra.expression import Array, Expr, Indices
-from gridwright.algebra.program import Family, Label
+from gridwright.algebra.program import Label
+from gridwright.explain.owners import Owners
 from gridwright.model.model import Model
 from gridwright.system.ledger import Cost
 from gridwright.v1.explanation_pb2 import TechnologyValue
@@ -18,32 +19,6 @@ from gridwright.v1.result_pb2 import Result
 
 Earnings = dict[Label, dict[str, float]]
 """Money at expected present value, by technology and stream."""
-
-
-class Owners:
-    """Numbers the technologies, and finds the one that owns each row or column, or else −1."""
-
-    def __init__(self, model: Model) -> None:
-        self.labels = [asset.label for asset in model.assets]
-        self._numbers = {(label.site, label.technology): n for n, label in enumerate(self.labels)}
-        self.of_master = self.of(model.master.columns, model.master.column_count)
-
-    def number(self, label: Label) -> int:
-        """Return the technology that a label belongs to."""
-        return self._numbers.get((label.site, label.technology), -1)
-
-    def of(self, families: Sequence[Family], count: int) -> Indices:
-        """Return the owner of each member of some families."""
-        owners = np.full(count, -1)
-        for family in families:
-            owners[family.span] = self.number(family.label)
-        return owners
-
-    def of_columns(self, block: Block) -> Indices:
-        """Return the owner of each column of a block."""
-        owners = self.of(block.program.columns, block.program.column_count)
-        owners[: len(block.links)] = self.of_master[block.links]
-        return owners
 
 
 class Payments:
@@ -59,7 +34,7 @@ class Payments:
 
     def add(self, block: Block, costs: Sequence[Cost], values: Array) -> None:
         """Count one block's payments."""
-        owners = self._owners.of_columns(block)
+        _, owners = self._owners.of_block(block, costs)
         for cost in costs:
             if cost.plugin and self._context.counts(cost):
                 amount = Expr.of(cost.amount)

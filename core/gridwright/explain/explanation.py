@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from gridwright.algebra.problem import Point
 from gridwright.errors import GridwrightError
 from gridwright.explain.baselines import Comparison
-from gridwright.explain.capacity import CapacityValues
+from gridwright.explain.capacity import value_capacity
 from gridwright.explain.infeasible import find_shortfalls
 from gridwright.explain.inquiry import Inquiry
 from gridwright.explain.offers import deferral_offers
 from gridwright.explain.peaks import rated_branches
-from gridwright.explain.prices import at_marginal_prices
+from gridwright.explain.prices import Plan, at_marginal_prices
+from gridwright.explain.ratings import Congestion
 from gridwright.explain.shares import shared_savings
 from gridwright.explain.streams import Streams
 from gridwright.explain.unbounded import find_missing_caps
@@ -37,7 +38,8 @@ def explain(model: Model, point: Point | None, result: Result, inquiry: Inquiry)
 
     if result.status == result_pb2.STATUS_INFEASIBLE:
         with part("Why it is infeasible"):
-            explanation.shortfalls.extend(find_shortfalls(model, inquiry))
+            if not explanation.shortfalls:  # A formulation's `reflect` may have found the cause.
+                explanation.shortfalls.extend(find_shortfalls(model, inquiry))
     elif result.status == result_pb2.STATUS_UNBOUNDED:
         with part("Why it is unbounded"):
             explanation.missing_caps.extend(find_missing_caps(model, inquiry))
@@ -47,8 +49,11 @@ def explain(model: Model, point: Point | None, result: Result, inquiry: Inquiry)
             comparison.with_wires_only()
         with part("The comparison with doing nothing"):
             comparison.with_doing_nothing()
-        with part("What more capacity is worth", matters=bool(rated_branches(model.context.study))):
-            _at_the_margin(model, point, result, inquiry)
+        plan, congestion = Plan(model, point, result, inquiry), None
+        is_rated = bool(rated_branches(model.context.study))
+        if model.assets or is_rated:
+            with part("What more capacity is worth", matters=is_rated):
+                congestion = _at_the_margin(plan)
         if model.assets and not explanation.values_are_marginal:
             with part("What pays for each technology"):
                 values = shared_savings(model, point, result, comparison.wires_only, inquiry)
@@ -56,18 +61,17 @@ def explain(model: Model, point: Point | None, result: Result, inquiry: Inquiry)
         with part("The value of further deferral"):
             offers = deferral_offers(model, point.master, result, inquiry)
             explanation.deferral_offers.extend(offers)
+        if congestion and is_rated:
+            with part("What more capacity is worth"):
+                value_capacity(plan, congestion)
 
 
-def _at_the_margin(model: Model, point: Point, result: Result, inquiry: Inquiry) -> None:
-    if not (model.assets or rated_branches(model.context.study)):
-        return
-    streams, capacity = at_marginal_prices(
-        model,
-        point,
-        result,
-        inquiry,
-        lambda: (Streams(model, point.master), CapacityValues(model, result)),
+def _at_the_margin(plan: Plan) -> Congestion:
+    """Value the technologies at marginal prices, and return the branches that are at a limit."""
+    streams, congestion = at_marginal_prices(
+        plan, lambda: (Streams(plan.model, plan.point.master), Congestion())
     )
-    result.explanation.capacity_values.extend(capacity.values())
-    result.explanation.technology_values.extend(streams.payments.values(streams.earnings, result))
-    result.explanation.values_are_marginal = True
+    values = streams.payments.values(streams.earnings, plan.result)
+    plan.result.explanation.technology_values.extend(values)
+    plan.result.explanation.values_are_marginal = True
+    return congestion

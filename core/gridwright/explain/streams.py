@@ -12,13 +12,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from gridwright.algebra.expression import Array, Indices, Mask
 from gridwright.algebra.program import Family, Label, entry_rows
-from gridwright.explain.earnings import Earnings, Owners, Payments
+from gridwright.explain.earnings import Earnings, Payments
+from gridwright.explain.owners import NOBODY, Owners, cost_totals
 from gridwright.explain.prices import PricedBlock
 from gridwright.model.model import Model
-from gridwright.system.streams import COST_TOTAL, NETWORK_CAPACITY
+from gridwright.system.streams import ENERGY, NETWORK_CAPACITY
 
 
 class Streams:
@@ -33,11 +35,9 @@ class Streams:
         """Count one block's earnings."""
         program, values = priced.block.program, priced.values
         self.payments.add(priced.block, priced.costs, values)
-        owner = self._owners.of_columns(priced.block)
-        is_outside = self._owners.of(program.rows, program.row_count) < 0
-        for family in program.rows:
-            # Its dual only weighs costs by their risk, and stays with the column that bears them.
-            is_outside[family.span] &= family.label.stream != COST_TOTAL
+        of_row, owner = self._owners.of_block(priced.block, priced.costs)
+        # A cost total's dual only weighs costs by risk, and stays with the column that bears them.
+        is_outside = (of_row == NOBODY) & ~cost_totals(program)
         matrix = sparse.csr_array(sparse.diags_array(is_outside.astype(float)) @ program.matrix)
         used = np.flatnonzero((owner >= 0) & (values != 0))
         shape = (program.column_count, len(self._owners.labels))
@@ -54,6 +54,19 @@ class Streams:
         ):
             for stream, members in _by_stream(families).items():
                 self._earned[stream] += prices[members] @ amounts[members]
+        self._add_lent(priced, of_row, owner)
+
+    def _add_lent(self, priced: PricedBlock, of_row: Indices, of_column: Indices) -> None:
+        """Count the room in a technology's own rows that a variable of no technology takes up."""
+        program = priced.block.program
+        rows, columns = entry_rows(program.matrix), program.matrix.indices
+        if not (is_lent := (of_row[rows] != NOBODY) & (of_column[columns] == NOBODY)).any():
+            return
+        rows, columns = rows[is_lent], columns[is_lent]
+        rents = -priced.duals[rows] * program.matrix.data[is_lent] * priced.values[columns]
+        for stream, members in _by_stream(program.columns).items():
+            inside = np.isin(columns, members)
+            np.add.at(self._earned[stream], of_row[rows[inside]], rents[inside])
 
     @property
     def earnings(self) -> Earnings:
@@ -87,8 +100,43 @@ def _pivots(priced: PricedBlock, matrix: sparse.csr_array) -> sparse.csr_array:
     fit = fit[np.lexsort((columns[fit], -sizes[fit], rows[fit]))]
     best = fit[np.unique(rows[fit], return_index=True)[1]]
     best = best[np.unique(columns[best], return_index=True)[1]]
+    best = np.concatenate([best, _towards_the_source(priced, matrix, best)])
     entries = 1 / matrix.data[best], (columns[best], rows[best])
     return sparse.csr_array(entries, matrix.shape[::-1])
+
+
+def _towards_the_source(priced: PricedBlock, matrix: sparse.csr_array, taken: Indices) -> Indices:
+    """Return, for the balance of each bus on a loop, the entry of a flow that leads to the source.
+
+    Prices at two buses differ by the congestion along any way between them, so any tree will do.
+    An island has no source, and its cheapest bus stands in for one.
+    """
+    program, rows, columns = priced.block.program, entry_rows(matrix), matrix.indices
+    is_bus, is_flow = np.zeros(program.row_count, bool), np.zeros(program.column_count, bool)
+    for family in program.rows:
+        is_bus[family.span] = family.label.stream == ENERGY and not family.label.site
+    for family in program.columns:
+        is_flow[family.span] = bool(family.label.branch)
+    is_bus &= program.row_lower == program.row_upper
+    is_bus[rows[taken]] = is_flow[columns[taken]] = False
+    ends = np.flatnonzero(is_bus[rows] & is_flow[columns] & (matrix.data != 0))
+    if not len(ends):
+        return ends
+    # Buses and flows are the nodes of one graph, and its last node is the source.
+    buses, flows, source = rows[ends], columns[ends] + program.row_count, sum(matrix.shape)
+
+    def graph(roots: Indices) -> sparse.csr_array:
+        edges = np.concatenate([buses, roots]), np.concatenate([flows, np.full(len(roots), source)])
+        return sparse.csr_array((np.ones(len(edges[0])), edges), (source + 1, source + 1))
+
+    from_source = np.flatnonzero(np.bincount(flows) == 1)
+    _, island = csgraph.connected_components(graph(from_source), directed=False)
+    cut_off = buses[island[buses] != island[source]]
+    cut_off = cut_off[np.argsort(np.abs(priced.duals[cut_off]), kind="stable")]
+    cheapest = cut_off[np.unique(island[cut_off], return_index=True)[1]]
+    tree = graph(np.concatenate([from_source, cheapest]))
+    _, reached_from = csgraph.breadth_first_order(tree, source, directed=False)
+    return ends[reached_from[buses] == flows]
 
 
 def _by_stream(families: Sequence[Family]) -> dict[str, Indices]:

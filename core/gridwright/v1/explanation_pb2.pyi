@@ -335,7 +335,9 @@ Global___TechnologyValue: _TypeAlias = TechnologyValue  # noqa: Y015
 
 @_typing.final
 class CapacityValue(_message.Message):
-    """What one more unit of a branch's rating saves in a stage, with yes-or-no decisions held."""
+    """One stage's part of what solving again with one more unit of a branch's rating saves. On a large
+    study yes-or-no decisions are held, and a note says so.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 

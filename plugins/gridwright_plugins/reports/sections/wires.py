@@ -91,9 +91,9 @@ def _worth(result: Result) -> Iterator[Part]:
     values = result.explanation.capacity_values
     if values:
         yield (
-            "What one more unit of rating would save in each year, with the timing of upgrades held. "
-            "Relief in the hours shown is worth buying at up to this price. It holds for a small "
-            "amount: the price falls as more is bought."
+            "What one more unit of rating would save in each year, found by solving again. "
+            "Relief in all the hours shown is worth buying at up to this price. It holds for the "
+            "first unit: the price falls as more is bought."
         )
     header = [
         "Branch",
