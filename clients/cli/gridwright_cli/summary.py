@@ -42,7 +42,8 @@ def summarise(result: pb.Result) -> str:
         parts.append(f"And {more:,} more limits; --out DIR writes them all.")
     parts += [cap.message for cap in explanation.missing_caps]
     parts += [f"Note: {note}" for note in explanation.notes]
-    parts += [f"Warning: {warning}" for warning in result.warnings]
+    said = {found.message for found in explanation.shortfalls[:_MOST_CAUSES]}
+    parts += [f"Warning: {warning}" for warning in result.warnings if warning not in said]
     return "\n\n".join(parts)
 
 

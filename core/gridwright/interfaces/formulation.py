@@ -116,7 +116,10 @@ class Formulation(Plugin, Generic[Options]):
         """Verify what `finish` added, and restate the objective if it changed that."""
 
     def reflect(self, context: Context, result: Result, resolve: Resolve) -> None:
-        """Add what takes further solves. It runs last, with or without a plan."""
+        """Add what takes further solves. It runs last, with or without a plan.
+
+        If it finds why there is no plan, it may fill `explanation.shortfalls` in the engine's place.
+        """
 
     def relax_for_baseline(self, study: Study) -> str | None:
         """Take out of a baseline's study any goal that only a plan should be held to, and say so."""

@@ -26,6 +26,7 @@ from gridwright.api import (
 )
 from gridwright.plugins.v1 import cvar_pb2
 from gridwright.v1 import result_pb2
+from gridwright.v1.explanation_pb2 import Shortfall
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
 
@@ -134,9 +135,13 @@ class Cvar(Formulation[cvar_pb2.Cvar]):
             for one in found:
                 one.together = True
             found = alone or found
-        if found:
-            result.details[self.name].Pack(cvar_pb2.CvarDetails(unreachable=found))
-            result.warnings.extend(map(_explain, found))
+        if not found:
+            return
+        result.details[self.name].Pack(cvar_pb2.CvarDetails(unreachable=found))
+        shortfalls = [self._shortfall(one, context) for one in found]
+        result.warnings.extend(shortfall.message for shortfall in shortfalls)
+        if not context.study.explain.skip:
+            result.explanation.shortfalls.extend(shortfalls)
 
     def relax_for_baseline(self, study: Study) -> str | None:
         if not self._caps(1):
@@ -144,6 +149,20 @@ class Cvar(Formulation[cvar_pb2.Cvar]):
         unlimited = cvar_pb2.Cvar(confidence=self.options.confidence, weight=self.options.weight)
         study.formulations[self.name].Pack(unlimited)
         return "It is not held to the limits on CVaR."
+
+    def _shortfall(self, found: cvar_pb2.UnreachableLimit, context: Context) -> Shortfall:
+        caps = [cap for cap in self._caps(context.study.horizon.years) if cap.key == found.key]
+        # Rounded up, so that the figure can be pasted into the study.
+        lowest = math.ceil(round(found.lowest_reachable * 100, 3)) / 100
+        kind = "reachable" if found.proven else "that was found"
+        others = ", if the other limits named here rise too" if found.together else ""
+        return Shortfall(
+            limit=caps[0].name if len(caps) == 1 else "cvar limit of each year",
+            amount=found.lowest_reachable - found.limit,
+            message=f"No plan meets formulations.cvar.{found.key} = {found.limit:,.2f}. "
+            f"The lowest {kind} is {lowest:,.2f}{others}.",
+            remedy="Raise it to that, or offer the plan more to build, as with a higher max_kw.",
+        )
 
     def _too_low(
         self, context: Context, keys: Sequence[str], resolve: Resolve
@@ -181,17 +200,6 @@ class Cvar(Formulation[cvar_pb2.Cvar]):
         if len(yearly) == 1:
             yearly = [("yearly_limit", options.yearly_limit[0])] * years
         return caps + [_Cap(key, year, confidence, x) for year, (key, x) in enumerate(yearly, 1)]
-
-
-def _explain(found: cvar_pb2.UnreachableLimit) -> str:
-    # Rounded up, so that the figure can be pasted into the study.
-    lowest = math.ceil(round(found.lowest_reachable * 100, 3)) / 100
-    kind = "reachable" if found.proven else "that was found"
-    others = ", if the other limits named here rise too" if found.together else ""
-    return (
-        f"No plan meets formulations.cvar.{found.key} = {found.limit:,.2f}. "
-        f"The lowest {kind} is {lowest:,.2f}{others}."
-    )
 
 
 def _measure(context: Context, year: int) -> Callable[[Cost], Array | None]:

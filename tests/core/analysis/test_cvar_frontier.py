@@ -8,6 +8,7 @@ from pytest import approx
 
 import gridwright
 from gridwright.plugins.v1.cvar_pb2 import CvarDetails
+from gridwright_cli.summary import summarise
 from support import ROOT, command, solved
 from support.islands import built, factor, generator, hedge, island, scenario_costs
 
@@ -79,6 +80,17 @@ def test_an_unreachable_limit_names_the_lowest_reachable():
     assert found == {"limit": (300, False)}
     assert "limit = 250.00. The lowest reachable is 300.00." in words
     assert solved(cvar(limit=300)).objective == approx(300)
+
+
+def test_an_unreachable_limit_is_worked_out_once_and_said_once(monkeypatch, tmp_path):
+    monkeypatch.setattr("gridwright.explain.explanation.find_shortfalls", None)
+    plan = gridwright.solve(cvar(limit=250), gap=1e-7)
+    [shortfall] = plan.result.explanation.shortfalls
+    assert (shortfall.limit, shortfall.amount) == ("cvar limit at 0.8", approx(50))
+    assert not plan.result.explanation.notes
+    plan.write(tmp_path)
+    for text in (summarise(plan.result), (tmp_path / "report.html").read_text("utf-8")):
+        assert text.count("No plan meets") == 1 and "is missed" not in text
 
 
 def test_unreachable_yearly_limits():

@@ -28,7 +28,8 @@ def sections(study: Study, result: Result) -> Iterator[Section]:
     if result.audit.passed:
         parts += [Figures(dict(_figures(result))), *comparisons(result)]
     yield Section("Recommendation", parts, 0)
-    cautions = [*result.warnings, *result.explanation.notes]
+    said = " ".join(recommendation(result))
+    cautions = [text for text in (*result.warnings, *result.explanation.notes) if text not in said]
     yield Section("Before you rely on it", cautions, 3)
     shortfalls = result.explanation.shortfalls[:_MOST_CHARTED]
     yield Section("Where it falls short", [p for s in shortfalls for p in _shortfall(s)], 5)
