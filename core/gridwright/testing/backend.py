@@ -2,6 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
+import io
+import os
+import sys
+import tempfile
 import time
 from dataclasses import replace
 from typing import Any
@@ -28,6 +34,25 @@ class BackendKit:
     def _solve(self, program: Program, limits: Limits | None = None) -> Solution:
         return Solver(self.backend()).solve(program, limits or Limits(gap=1e-9))
 
+    def test_leaves_standard_output_to_the_result(self) -> None:
+        """This comes first, since a licence banner may be printed only once."""
+        # It stays open, since a library imported meanwhile may keep it for its log.
+        from_python = io.StringIO()
+        with tempfile.TemporaryFile("w+") as printed:
+            _flush()
+            original = os.dup(1)
+            try:
+                os.dup2(printed.fileno(), 1)
+                with contextlib.redirect_stdout(from_python):
+                    self._solve(_three_kinds_of_row())
+            finally:
+                _flush()
+                os.dup2(original, 1)
+                os.close(original)
+            printed.seek(0)
+            text = from_python.getvalue() + printed.read()
+        assert not text, f"this would corrupt --json: {text[:200]!r}"
+
     def test_finds_the_optimum_with_its_bound(self) -> None:
         solution = self._solve(_three_kinds_of_row())
         assert solution.status is Status.OPTIMAL
@@ -41,6 +66,18 @@ class BackendKit:
         else:
             assert duals is None
 
+    def test_a_range_has_the_dual_of_whichever_side_binds(self) -> None:
+        builder = Builder()
+        x, y = (builder.variable(_ANY, lower=-100.0) for _ in range(2))
+        builder.require(_ANY, (x + y).between(2.0, 9.0))
+        builder.require(_ANY, (x - y).between(-7.0, 4.0))
+        solution = self._solve(builder.compile(x + 5 * y))
+        np.testing.assert_allclose(np.array(solution.values), [3, -1], atol=1e-4)
+        if self.backend().capabilities.duals:
+            np.testing.assert_allclose(np.array(solution.duals), [3, -2], atol=1e-4)
+        else:
+            assert solution.duals is None
+
     def test_reports_infeasible(self) -> None:
         builder = Builder()
         x = builder.variable(_ANY, 3)
@@ -48,6 +85,24 @@ class BackendKit:
         builder.require(_ANY, x.sum() <= 2.5)
         solution = self._solve(builder.compile(x))
         assert (solution.status, solution.values) == (Status.INFEASIBLE, None)
+
+    def test_reports_infeasible_where_presolve_can_tell(self) -> None:
+        for integer in {False, self.backend().capabilities.integers}:
+            builder = Builder()
+            x = builder.variable(_ANY, 2, upper=1.0, integer=integer)
+            builder.require(_ANY, x.sum() >= 3.0)
+            solution = self._solve(builder.compile(x))
+            assert (solution.status, solution.values) == (Status.INFEASIBLE, None)
+
+    def test_reports_infeasible_where_only_fractions_would_do(self) -> None:
+        builder = Builder()
+        x = builder.variable(_ANY, 3, upper=1.0, integer=True)
+        builder.require(_ANY, x + x[np.array([1, 2, 0])] == 1.0)
+        if self.backend().capabilities.integers:
+            solution = self._solve(builder.compile(x))
+            assert (solution.status, solution.values) == (Status.INFEASIBLE, None)
+        else:
+            self._expect(builder.compile(x), np.inf, is_able=False)
 
     def test_reports_unbounded(self) -> None:
         builder = Builder()
@@ -61,6 +116,19 @@ class BackendKit:
         builder.require(_ANY, (packed * np.array([1, 2, 3])).sum() <= 5.0)
         program = builder.compile(packed * np.array([-6, -10, -12]))
         self._expect(program, -22.0, self.backend().capabilities.integers)
+
+    def test_keeps_to_the_gap_and_never_bounds_above_the_optimum(self) -> None:
+        """Many plans lie within a solver's default gap, and a loose gap stops short of the best."""
+        program, optimum = _close_knapsack()
+        if not self.backend().capabilities.integers:
+            self._expect(program, optimum, is_able=False)
+            return
+        rounding = 2e-6 * abs(optimum)
+        for gap in (1e-9, 0.02, 0.3):
+            solution = self._solve(program, Limits(gap))
+            assert solution.values is not None
+            assert solution.bound <= optimum + rounding
+            assert -rounding <= solution.objective - optimum <= gap * abs(optimum) + rounding
 
     def test_takes_a_quadratic_term_or_refuses_it(self) -> None:
         builder = Builder()
@@ -115,6 +183,12 @@ class BackendKit:
         return _market_split() if self.backend().capabilities.integers else _tangled_rows()
 
 
+def _flush() -> None:
+    sys.stdout.flush()
+    if os.name == "posix":
+        ctypes.CDLL(None).fflush(None)
+
+
 def _three_kinds_of_row() -> Program:
     """min 100 + 1.5x + 5y + 2z, worked by hand: (4, 2, 4), with duals 3, −0.5, −1 and 0."""
     builder = Builder()
@@ -124,6 +198,20 @@ def _three_kinds_of_row() -> Program:
     builder.require(_ANY, z - y == 2.0)
     builder.require(_ANY, (x - z).between(-50.0, 50.0))
     return builder.compile(100 + 1.5 * x + 5 * y + 2 * z)
+
+
+def _close_knapsack() -> tuple[Program, float]:
+    """Return a knapsack whose items are all about as good, and its optimum by enumeration."""
+    random, size = np.random.default_rng(2), 14
+    weights = random.integers(1000, 2000, size)
+    worth, room = weights + random.random(size), weights.sum() // 2 + 0.5
+    builder = Builder()
+    packed = builder.variable(_ANY, size, upper=1.0, integer=True)
+    builder.require(_ANY, (packed * weights).sum() <= room)
+    choices = np.arange(2**size)[:, None] >> np.arange(size) & 1
+    return builder.compile(packed * -worth), -float(
+        (choices @ worth)[choices @ weights <= room].max()
+    )
 
 
 def _market_split() -> Program:

@@ -118,7 +118,7 @@ def test_auto_survives_a_solver_that_crashes(monkeypatch):
     assert any("piqp crashed" in note for note in plan.result.method.notes)
 
 
-def test_pyomo_reaches_solvers_through_its_older_interface():
+def test_pyomo_takes_a_solver_by_its_older_name():
     study = deferral()
     study.solver.options["pyomo"].Pack(Pyomo(solver="appsi_highs"))
     plan = solved(study, backend="pyomo", gap=1e-4)
