@@ -78,6 +78,9 @@ def with_defaults(message: AnyMessage) -> AnyMessage:
 def unpack(packed: any_pb2.Any | None, options_type: type[AnyMessage], path: str) -> AnyMessage:
     """Return a plugin's options with their defaults. Absent options are all defaults."""
     options = options_type()
+    if packed is not None and packed.value and not packed.type_url:
+        expected = f"type.googleapis.com/{options.DESCRIPTOR.full_name}"
+        raise StudyError.at(path, f"the options have a value but no type_url; set it to {expected}")
     try:
         if packed is None or not packed.type_url or packed.Unpack(options):
             return with_defaults(options)
