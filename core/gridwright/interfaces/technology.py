@@ -33,6 +33,8 @@ class Technology(Plugin, ABC, Generic[Options]):
     """
 
     exports_by_default: ClassVar[bool] = False
+    is_equipment: ClassVar[bool] = True
+    """Its capacity is bought, so a capital cost that is missing or tiny draws a warning."""
 
     def __init__(self, spec: technology_pb2.Technology, options: Options) -> None:
         self.spec: technology_pb2.Technology = spec
@@ -46,6 +48,14 @@ class Technology(Plugin, ABC, Generic[Options]):
 
     def validate(self) -> Iterable[Issue]:
         """Yield what the field rules cannot catch, with paths relative to the technology."""
+        return ()
+
+    def warnings(self, unit: UnitScope, energy_price: float) -> Iterable[str]:
+        """Yield what is allowed but probably not meant, with its remedy. The core adds the place.
+
+        `energy_price` is the mean per kWh at its site, or 0 if there is none. Judge money only
+        against other money, since a study may be in any currency.
+        """
         return ()
 
     def sizes(self, kw: Size, load: Array) -> list[Size]:

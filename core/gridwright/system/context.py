@@ -25,6 +25,7 @@ from gridwright.system.futures.scenarios import Scenarios, Uncertain
 from gridwright.system.futures.tree import grow_tree, list_periods
 from gridwright.system.ledger import Cost, Ledger
 from gridwright.system.network.topology import Topology, network_issues
+from gridwright.system.slips import slip_warnings
 from gridwright.system.tariffs.checks import coverage_issues, tariff_issues, tariff_warnings
 from gridwright.v1.study_pb2 import Study
 
@@ -113,6 +114,7 @@ class Context:
             yield f"The plugin {failure.module} failed to load, and is left out: {failure.reason}"
         yield from series_warnings(self.study, self.steps)
         yield from tariff_warnings(self.study, self.steps)
+        yield from slip_warnings(self)
         days = self.steps.yearly_hours.sum() / 24
         if self.study.time.days and not 364.5 <= days <= 366.5:
             yield f"The weights of time.days add up to {days:g} days, not a year."

@@ -18,6 +18,14 @@ from gridwright.api import (
     hookimpl,
 )
 from gridwright.plugins.v1 import generator_pb2
+from gridwright_plugins.technologies.profiles import profile_warnings
+
+_FUEL_IN_ENERGY_PRICES = (1 / 200, 30.0)
+_FEWEST_HOURS_OF_FUEL = 100.0
+"""A kW of any generator costs more than the fuel for this many hours."""
+_MOST_HOURS_OF_FUEL = 3e6
+_FASTEST_RAMP = 12.0
+"""From nothing to full output in the shortest step, of five minutes."""
 
 
 class Generator(Technology[generator_pb2.Generator]):
@@ -25,6 +33,42 @@ class Generator(Technology[generator_pb2.Generator]):
 
     name = "generator"
     options_type = generator_pb2.Generator
+
+    def warnings(self, unit: UnitScope, energy_price: float) -> Iterator[str]:
+        yield from profile_warnings(unit, self.options.profile)
+        yield from self._fuel_warnings(unit, energy_price)
+        if _FASTEST_RAMP < (ramp := self.options.ramp_per_hour) <= 100:
+            yield (
+                f"ramp_per_hour is {ramp:g} times its capacity, which limits nothing. "
+                f"For {ramp:g}% write {ramp / 100:g}."
+            )
+
+    def _fuel_warnings(self, unit: UnitScope, energy_price: float) -> Iterator[str]:
+        fuel = float(np.abs(unit.signal(self.options.fuel_price)).mean()) / self.options.efficiency
+        if not fuel:
+            return
+        costs = f"its fuel costs {fuel:.4g} for each kWh of output"
+        remedy = "fuel_price is per kWh of fuel: divide one per MWh by 1,000, or per MMBtu by 293."
+        least, most = _FUEL_IN_ENERGY_PRICES
+        hours = self.spec.cost_per_kw / fuel
+        share_of_year = min(float(unit.steps.yearly_hours.sum()) / 8760, 1.0)
+        if energy_price and fuel > most * energy_price:
+            yield f"{costs}, {fuel / energy_price:,.0f} times the site's energy price. Its {remedy}"
+        elif fuel < least * energy_price:
+            yield (
+                f"{costs}, and the site's energy {energy_price:.4g}. Both prices are per kWh: "
+                "divide a tariff's price per MWh by 1,000."
+            )
+        elif 0 < hours < _FEWEST_HOURS_OF_FUEL * share_of_year:
+            yield (
+                f"{costs}, so a kW costs no more than {hours:.2g} hours of fuel. Its {remedy} "
+                "Multiply a cost_per_kw that is per W by 1,000."
+            )
+        elif not energy_price and 1 < hours / _MOST_HOURS_OF_FUEL < 1e3:
+            yield (
+                f"{costs}, so a kW costs as much as {hours:,.0f} hours of fuel. "
+                "Divide a cost_per_kw that is per MW by 1,000."
+            )
 
     def operate(self, unit: UnitOperation) -> None:
         """output ≤ profile × kW, and |output − previous output| ≤ ramp × kW."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,11 @@ from gridwright.api import (
     hookimpl,
 )
 from gridwright.plugins.v1 import solar_pb2
+from gridwright_plugins.technologies.profiles import profile_warnings, whole_profile
+
+_NIGHT_SHARE = 0.05
+"""Of its peak. Every day, the sun's output falls below this."""
+_MOST_DEGRADATION = 0.15
 
 
 class Solar(Technology[solar_pb2.Solar]):
@@ -30,6 +36,18 @@ class Solar(Technology[solar_pb2.Solar]):
     name = "solar"
     options_type = solar_pb2.Solar
     exports_by_default = True
+
+    def warnings(self, unit: UnitScope, energy_price: float) -> Iterator[str]:
+        profile = whole_profile(unit, self.options.profile)
+        if found := list(profile_warnings(unit, self.options.profile)):
+            yield from found
+        elif np.ptp(profile) and np.mean(profile > _NIGHT_SHARE * profile.max()) > 0.95:
+            yield "its profile gives power day and night, as a load would. Name a solar series."
+        if (lost := self.options.degradation_per_year) > _MOST_DEGRADATION:
+            yield (
+                f"degradation_per_year is {lost:g}, so it loses {lost:.0%} a year. "
+                f"For {lost:g}% write {lost / 100:g}."
+            )
 
     def stresses(self) -> list[Stress]:
         return [Stress(self.options.profile, when_high=False, kind="solar", sets_size=False)]

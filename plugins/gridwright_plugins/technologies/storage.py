@@ -26,6 +26,10 @@ from gridwright.api import (
 )
 from gridwright.plugins.v1 import storage_pb2
 
+_MOST_SELF_DISCHARGE = 0.3
+_KW_COST_IN_KWH_COSTS = (0.01, 500.0)
+"""From a battery's cheapest inverter to the turbines of a cavern."""
+
 
 class Storage(Technology[storage_pb2.Storage]):
     """Storage with losses, a state-of-charge window, and capacity that fades with use."""
@@ -49,6 +53,26 @@ class Storage(Technology[storage_pb2.Storage]):
             yield Issue("min_kwh", "it is above max_kwh; lower it")
         if options.HasField("hours") and options.HasField("existing_kwh"):
             yield Issue("existing_kwh", "with `hours` it follows from existing_kw; leave it out")
+
+    def warnings(self, unit: UnitScope, energy_price: float) -> Iterator[str]:
+        options, per_kw = self.options, self.spec.cost_per_kw
+        is_limited = options.HasField("hours") or options.HasField("max_kwh")
+        if not (options.cost_per_kwh or is_limited) and (per_kw or self.spec.existing_kw):
+            yield (
+                "its kWh have no cost and no limit, so the plan takes any amount for free. "
+                "Give cost_per_kwh, hours or max_kwh."
+            )
+        least, most = _KW_COST_IN_KWH_COSTS
+        if per_kw and options.cost_per_kwh and not least < per_kw / options.cost_per_kwh < most:
+            yield (
+                f"cost_per_kw is {per_kw:g} and cost_per_kwh is {options.cost_per_kwh:g}, which "
+                "are far apart. Give them per kW and per kWh, not per W, MW, Wh or MWh."
+            )
+        if (lost := options.self_discharge_per_hour) > _MOST_SELF_DISCHARGE:
+            yield (
+                f"self_discharge_per_hour is {lost:g}, so it loses {lost:.0%} an hour. "
+                f"For {lost:g}% write {lost / 100:g}."
+            )
 
     def sizes(self, kw: Size, load: Array) -> list[Size]:
         options = self.options
