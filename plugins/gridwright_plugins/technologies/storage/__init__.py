@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,11 @@ import numpy as np
 from gridwright.api import (
     Array,
     AssetPlanning,
-    Axis,
     Expr,
     Headroom,
     Issue,
+    PluginError,
     Size,
-    Stage,
     Technology,
     UnitOperation,
     UnitReplay,
@@ -25,10 +25,17 @@ from gridwright.api import (
     hookimpl,
 )
 from gridwright.plugins.v1 import storage_pb2
+from gridwright_plugins.technologies.storage.wear import (
+    Bank,
+    PlannedWear,
+    banks_of,
+    replayed_usable,
+)
 
 _MOST_SELF_DISCHARGE = 0.3
 _KW_COST_IN_KWH_COSTS = (0.01, 500.0)
 """From a battery's cheapest inverter to the turbines of a cavern."""
+_TRACES = ("charge_kw", "discharge_kw", "stored_kwh")
 
 
 class Storage(Technology[storage_pb2.Storage]):
@@ -83,65 +90,102 @@ class Storage(Technology[storage_pb2.Storage]):
         return [kw, kwh]
 
     def invest(self, asset: AssetPlanning) -> None:
-        """usable kWh = nameplate − fade × kWh cycled in earlier years.
-
-        Each period's cycling is a budget in the master, so that its block stands alone.
-        """
-        self._cycled: list[Expr] = []
-        self._usable: list[Expr] = []
-        planning, typical = asset.planning, asset.typical_kw * 100
-        for stage in asset.stages if self.remembers else ():
-            self._cycled.append(
-                planning.variable("kwh cycled", stage, Axis.PERIOD, typical=typical)
-            )
-            usable = asset.capacity(stage, "kwh")[stage.periods.within(stage.nodes)]
-            for earlier, years in _wearing_years(asset.fleet, asset.stages, stage):
-                cycled = self._cycled[earlier.index][stage.periods.within(earlier.periods)]
-                usable = usable - cycled * (years * self.options.fade_per_kwh)
-            self._usable.append(
-                planning.define("usable kwh", stage, usable, Axis.PERIOD, lower=0.0)
-            )
+        banks = banks_of(asset.fleet) if self.remembers else []
+        self._wear = [PlannedWear(bank, asset, self.options.fade_per_kwh) for bank in banks]
 
     def operate(self, unit: UnitOperation) -> None:
-        """stored = kept × previous + hours × (η × charge − discharge / η), inside its window."""
-        options, stage = self.options, unit.period.stage
-        usable = self._usable_kwh(unit)
-        charge, discharge = unit.variable("charge"), unit.variable("discharge")
-        # Counting from the floor makes min_soc a bound instead of a row.
-        above_floor = unit.variable("stored")
-        stored = above_floor + usable * options.min_soc
-        unit.require("power", charge + discharge <= unit.capacity())
-        unit.require("energy", above_floor <= usable * (options.max_soc - options.min_soc))
-        unit.require("state of charge", stored == self._after_step(unit, stored, charge, discharge))
-        if options.HasField("boundary_soc"):
-            closes_cycle = np.roll(unit.steps.opens_cycle, -1)
-            unit.require("boundary_soc", stored == usable * options.boundary_soc, closes_cycle)
-        if self.remembers and _wears_within_horizon(unit, stage):
-            budget = unit.at_period(self._cycled[stage.index])
-            unit.require("kwh cycled", unit.steps.energy(charge + discharge) <= budget)
-        unit.report("charge_kw", charge)
-        unit.report("discharge_kw", discharge)
-        unit.report("stored_kwh", stored)
+        """Each bank has its own charge. They share the kW, unless `hours` ties kW to each kWh."""
+        serving = [wear for wear in self._wear if unit.period.stage.index in wear.usable]
+        parts = [self._operate_bank(unit, wear) for wear in serving]
+        parts = parts or [self._cycle(unit, unit.capacity("kwh"), str)]
+        charge, discharge, stored = (Expr.add_up(each) for each in zip(*parts, strict=True))
+        if len(parts) == 1 or not self.options.HasField("hours"):
+            unit.require("power", charge + discharge <= unit.capacity())
+        for name, values in zip(_TRACES, (charge, discharge, stored), strict=True):
+            unit.report(name, values)
         self._deliver(unit, charge, discharge)
 
-    def check(self, unit: UnitReplay) -> None:
+    def _operate_bank(self, unit: UnitOperation, wear: PlannedWear) -> tuple[Expr, Expr, Expr]:
+        stage = unit.period.stage
+        named = partial(wear.bank.named, stage=stage)
+        usable = unit.at_period(wear.usable[stage.index])
+        charge, discharge, _ = flows = self._cycle(unit, usable, named)
+        if stage.index in wear.cycled:
+            cycled = unit.steps.energy(charge + discharge)
+            budget = unit.at_period(wear.cycled[stage.index])
+            # A loose budget is easier to decompose, but would lower a floor by wear that never was.
+            is_within = cycled == budget if self._has_floor else cycled <= budget
+            unit.require(named("kwh cycled"), is_within)
+        if self._has_floor and self.spec.may_retire:
+            unit.report(named("usable_kwh"), usable)
+        if not wear.bank.is_alone(stage):
+            if self.options.HasField("hours"):
+                kw = unit.at_node(wear.kw[stage.index])
+                unit.require(named("power"), charge + discharge <= kw)
+            for name, values in zip(_TRACES, flows, strict=True):
+                unit.report(named(name), values)
+        return flows
+
+    def _cycle(
+        self, unit: UnitOperation, usable: Expr, named: Callable[[str], str]
+    ) -> tuple[Expr, Expr, Expr]:
+        """stored = kept × previous + hours × (η × charge − discharge / η), inside its window."""
         options = self.options
-        charge, discharge = unit.trace("charge_kw"), unit.trace("discharge_kw")
-        stored, usable = unit.trace("stored_kwh"), self._usable_kwh(unit)
-        unit.at_most("storage power", 0.0, np.minimum(charge, discharge))
+        charge, discharge = unit.variable(named("charge")), unit.variable(named("discharge"))
+        # Counting from the floor makes min_soc a bound instead of a row.
+        above_floor = unit.variable(named("stored"))
+        stored = above_floor + usable * options.min_soc
+        unit.require(named("energy"), above_floor <= usable * (options.max_soc - options.min_soc))
+        after_step = self._after_step(unit, stored, charge, discharge)
+        unit.require(named("state of charge"), stored == after_step)
+        if options.HasField("boundary_soc"):
+            closes_cycle = np.roll(unit.steps.opens_cycle, -1)
+            pinned = stored == usable * options.boundary_soc
+            unit.require(named("boundary_soc"), pinned, closes_cycle)
+        return charge, discharge, stored
+
+    def check(self, unit: UnitReplay) -> None:
+        charge, discharge, _ = totals = np.array([unit.trace(name) for name in _TRACES])
         unit.at_most("storage power", charge + discharge, unit.capacity())
+        banks = banks_of(unit.fleet) if self.remembers else []
+        if banks := [bank for bank in banks if bank.serves(unit.period.stage.index)]:
+            parts = [_reported_part(unit, bank, totals) for bank in banks]
+            for summed, total in zip(np.sum(parts, axis=0), totals, strict=True):
+                unit.equal("storage of all vintages", summed, total)
+            usable = sum(map(partial(self._check_bank, unit), banks, parts))
+        else:
+            usable = unit.capacity("kwh")
+            self._check_cycle(unit, usable, totals)
+        unit.plan.memory[unit.asset, unit.period.number] = usable
+        self._flag_overlap(unit, np.minimum(charge, discharge))
+        self._deliver(unit, charge, discharge)
+
+    def _check_bank(self, unit: UnitReplay, bank: Bank, flows: Array) -> float:
+        """Check one bank against its own wear, and return its usable kWh."""
+        stage, throughput = unit.period.stage, flows[0] + flows[1]
+        cycled = unit.steps.energy(throughput).item()
+        least, usable = replayed_usable(bank, unit, self.options.fade_per_kwh, cycled)
+        if (reported := _trace_if_any(unit, bank.named("usable_kwh", stage))) is not None:
+            unit.between("usable kWh", least, reported, usable)
+            usable = float(reported.min())
+        if self.options.HasField("hours") and not bank.is_alone(stage):
+            unit.at_most("storage power", throughput, bank.size(stage, "kw")[unit.period.node])
+        self._check_cycle(unit, usable, flows)
+        return usable
+
+    def _check_cycle(self, unit: UnitReplay, usable: float, flows: Array) -> None:
+        options, (charge, discharge, stored) = self.options, flows
+        unit.at_most("storage power", 0.0, np.minimum(charge, discharge))
         unit.between("state of charge", options.min_soc * usable, stored, options.max_soc * usable)
         unit.equal("storage balance", stored, self._after_step(unit, stored, charge, discharge))
         if options.HasField("boundary_soc"):
             starts = stored[unit.steps.previous[unit.steps.opens_cycle]]
             unit.equal("boundary_soc", starts, options.boundary_soc * usable)
-        self._flag_overlap(unit, np.minimum(charge, discharge))
-        self._deliver(unit, charge, discharge)
 
     def headroom(self, unit: UnitOperation | UnitReplay) -> Iterator[Headroom]:
         """It can swing to full power, with the energy or the room that it has all through the step."""
         options, usable = self.options, self._usable_kwh(unit)
-        traces: list[Any] = [unit.trace(n) for n in ("charge_kw", "discharge_kw", "stored_kwh")]
+        traces: list[Any] = [unit.trace(name) for name in _TRACES]
         charge, discharge, stored = traces
         yield Headroom("up", unit.capacity() - discharge + charge)
         # Tied to solar, it may not take more from the grid.
@@ -156,12 +200,17 @@ class Storage(Technology[storage_pb2.Storage]):
                 "down", kwh=(usable * options.max_soc - level) / options.charge_efficiency
             )
 
+    @property
+    def _has_floor(self) -> bool:
+        return bool(self.options.min_soc or self.options.boundary_soc)
+
     def _usable_kwh(self, unit: UnitOperation | UnitReplay) -> Any:
         if not self.remembers:
             return unit.capacity("kwh")
-        if isinstance(unit, UnitOperation):
-            return unit.at_period(self._usable[unit.period.stage.index])
-        return self._usable_as_reported(unit, unit.trace("charge_kw") + unit.trace("discharge_kw"))
+        if isinstance(unit, UnitReplay):
+            return unit.plan.memory[unit.asset, unit.period.number]
+        index = unit.period.stage.index
+        return Expr.add_up(unit.at_period(w.usable[index]) for w in self._wear if index in w.usable)
 
     def _after_step(self, unit: UnitScope, stored: Any, charge: Any, discharge: Any) -> Any:
         steps = unit.steps
@@ -171,16 +220,6 @@ class Storage(Technology[storage_pb2.Storage]):
         unit.produce(discharge)
         unit.consume(charge, source="solar" if self.options.charge_from else "")
         unit.pay_variable_om(charge + discharge)
-
-    def _usable_as_reported(self, unit: UnitReplay, throughput: Array) -> float:
-        usable, period = unit.capacity("kwh"), unit.period
-        if self.remembers:
-            cycled = unit.plan.memory.setdefault(unit.asset, {})
-            cycled[period.stage.index, period.position] = unit.steps.energy(throughput).item()
-            for earlier, years in _wearing_years(unit.fleet, unit.context.stages, period.stage):
-                position = earlier.periods.of_scenario[period.scenarios[0]]
-                usable -= self.options.fade_per_kwh * years * cycled[earlier.index, position]
-        return usable
 
     def _flag_overlap(self, unit: UnitReplay, overlap: Array) -> None:
         steps = np.flatnonzero(overlap > 1e-5 * unit.typical_kw)
@@ -202,17 +241,20 @@ def stored_after(
     return before * kept + inflow * hours
 
 
-def _wearing_years(fleet: Any, stages: list[Stage], stage: Stage) -> Iterator[tuple[Stage, int]]:
-    """Yield the years before a stage's last, by stage, since its oldest vintage entered service."""
-    since = min((vintage.built_year for vintage in fleet.serving(stage)), default=math.inf)
-    for earlier in stages[: stage.index + 1]:
-        years = len(earlier.years) - (earlier is stage)
-        if years and earlier.first_year >= since:
-            yield earlier, years
+def _reported_part(unit: UnitReplay, bank: Bank, totals: Array) -> Array:
+    """Return a bank's own traces. A result that has only the totals shares them by nameplate."""
+    stage = unit.period.stage
+    own = [_trace_if_any(unit, bank.named(name, stage)) for name in _TRACES]
+    if all(trace is not None for trace in own):
+        return np.array(own)
+    return totals * float(bank.size(stage, "kwh")[unit.period.node] / (unit.capacity("kwh") or 1.0))
 
 
-def _wears_within_horizon(unit: UnitScope, stage: Stage) -> bool:
-    return stage.first_year < unit.context.study.horizon.years
+def _trace_if_any(unit: UnitReplay, name: str) -> Array | None:
+    try:
+        return unit.trace(name)
+    except PluginError:
+        return None
 
 
 @hookimpl
