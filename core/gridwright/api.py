@@ -49,6 +49,7 @@ from gridwright.errors import SolverError as SolverError
 from gridwright.errors import StudyError as StudyError
 from gridwright.errors import under as under
 from gridwright.errors import unknown as unknown
+from gridwright.explain.baselines import solve_baseline as solve_baseline
 from gridwright.explain.baselines import without_technologies as without_technologies
 from gridwright.explain.peaks import branch_peaks as branch_peaks
 from gridwright.explain.words import account_name as account_name

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, MutableSequence
+from collections.abc import Iterator, MutableSequence, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from gridwright.errors import StudyError
 from gridwright.explain.infeasible import find_shortfalls
 from gridwright.explain.inquiry import Inquiry, UnansweredError, settings_for
 from gridwright.explain.peaks import branch_peaks
+from gridwright.interfaces.formulation import Formulation, Resolve
 from gridwright.model.model import Model
+from gridwright.study.calendar import Steps
 from gridwright.system.context import Context
 from gridwright.v1 import result_pb2
 from gridwright.v1.explanation_pb2 import Baseline, BranchPeak, Deferral, ValueStream
@@ -51,17 +56,8 @@ class Comparison:
 
     def _compare(self, baseline: Baseline, wires: bool) -> Result:
         self.inquiry.check_time()
-        context, notes = without_technologies(self.context, wires)
-        study, plan = context.original, self.result
-        is_the_plan = not (
-            notes
-            or plan.status != result_pb2.STATUS_OPTIMAL
-            or self.context.study.fixed.ListFields()
-            or plan.investments
-            or plan.retirements
-            or (not wires and (plan.upgrades or plan.expansions))
-        )
-        other = plan if is_the_plan else self.inquiry.resolve(study)
+        plan = self.result
+        context, other, notes = solve_baseline(self.context, plan, wires, self.inquiry.resolve)
         if other.status == result_pb2.STATUS_INFEASIBLE:
             baseline.feasible = False
             baseline.notes.extend(notes)
@@ -79,31 +75,84 @@ class Comparison:
             baseline.notes.append("It leaves load unserved, and pays the unserved_energy_price.")
         for branch, year in sorted({(entry.branch, entry.year) for entry in other.upgrades}):
             baseline.upgrades.add(branch=branch, year=year)
-        for branch, by_year in branch_peaks(study, other).items():
+        for branch, by_year in branch_peaks(context.original, other).items():
             peaks = (BranchPeak(branch=branch, year=y, peak=p.highest) for y, p in by_year.items())
             baseline.peaks.extend(peaks)
         return other
 
 
+def solve_baseline(
+    context: Context, plan: Result, wires: bool, resolve: Resolve
+) -> tuple[Context, Result, list[str]]:
+    """Return a baseline with no new technology, its result, and how else it departs from the study.
+
+    It is held to each of the study's goals that it can meet, so a plan that builds nothing is its
+    own baseline. With `wires` it may still upgrade and expand branches.
+    """
+    if _builds_as_baseline(context, plan, wires):
+        baseline, notes = _baseline(context, wires, [])
+        return baseline, resolve(baseline.original) if notes else plan, notes
+    waived = [f for f in context.formulations if _has_goal(f, context)]
+    baseline, notes = _baseline(context, wires, waived)
+    result = resolve(baseline.original)
+    for goal in tuple(waived):
+        if result.status != result_pb2.STATUS_OPTIMAL:
+            break
+        others = [formulation for formulation in waived if formulation is not goal]
+        stricter, fewer_notes = _baseline(context, wires, others)
+        if (held := resolve(stricter.original)).status != result_pb2.STATUS_INFEASIBLE:
+            waived, baseline, result, notes = others, stricter, held, fewer_notes
+    return baseline, result, notes
+
+
 def without_technologies(context: Context, wires: bool) -> tuple[Context, list[str]]:
-    """Return a baseline with no new technology, and how else it departs from the study.
+    """Return a baseline with no new technology and no goal, and how it departs from the study.
 
     With `wires` it may still upgrade and expand branches. Its `original` is the study to solve.
     """
+    return _baseline(context, wires, context.formulations)
+
+
+def _builds_as_baseline(context: Context, plan: Result, wires: bool) -> bool:
+    if plan.status != result_pb2.STATUS_OPTIMAL or plan.investments or plan.retirements:
+        return False
+    return not (context.study.fixed.ListFields() if wires else plan.upgrades or plan.expansions)
+
+
+def _has_goal(formulation: Formulation[Any], context: Context) -> bool:
+    if type(formulation).relax_for_baseline is Formulation.relax_for_baseline:
+        return False
+    study = Study()
+    study.CopyFrom(context.original)
+    return bool(formulation.relax_for_baseline(study)) or study != context.original
+
+
+def _baseline(
+    context: Context, wires: bool, waived: Sequence[Formulation[Any]]
+) -> tuple[Context, list[str]]:
     study = Study()
     study.CopyFrom(context.original)
     study.ClearField("fixed")
     study.fixed.no_other_technologies, study.fixed.no_other_wires = True, not wires
     study.ClearField("solver")
     study.solver.gap = min(context.study.solver.gap, 1e-4)
-    notes = [note for f in context.formulations if (note := f.relax_for_baseline(study))]
+    notes = [note for f in context.formulations if (note := f.prepare_baseline(study))]
+    notes += [note for f in waived if (note := f.relax_for_baseline(study))]
     try:
         baseline = Context(_pruned(study, context), context.registry)
     except StudyError:
         # A plugin's options name something that was taken out.
+        baseline = None
+    # Technologies bear on which days are chosen, and a saving must not come from other days.
+    if baseline is None or not _same_steps(baseline.steps, context.steps):
         baseline = Context(study, context.registry)
     baseline.original.solver.MergeFrom(settings_for(baseline))
     return baseline, notes
+
+
+def _same_steps(one: Steps, other: Steps) -> bool:
+    same_days = np.array_equal(one.positions, other.positions)
+    return same_days and np.array_equal(one.weights, other.weights)
 
 
 def _pruned(study: Study, context: Context) -> Study:

@@ -72,7 +72,8 @@ class Formulation(Plugin, Generic[Options]):
     def adjust(self, kind: str, values: Array, scope: PeriodScope) -> Array:
         """Return a period's data as it should be planned against, in the model and the audit.
 
-        The built-in kinds are `load`, `solar`, `efficiency` and `export_price`.
+        The built-in kinds are `load`, `solar`, `efficiency`, `export_price` and `curtailable`: the
+        kW of a site's negative load that need not be used or exported.
         """
         return values
 
@@ -121,6 +122,13 @@ class Formulation(Plugin, Generic[Options]):
         If it finds why there is no plan, it may fill `explanation.shortfalls` in the engine's place.
         """
 
+    def prepare_baseline(self, study: Study) -> str | None:
+        """Take out of every baseline's study what only a plan has, and say so if it matters."""
+        return None
+
     def relax_for_baseline(self, study: Study) -> str | None:
-        """Take out of a baseline's study any goal that only a plan should be held to, and say so."""
+        """Take its goal out of a baseline's study, and say so. Leave the events that both face.
+
+        A baseline that can meet the goal is held to it all the same.
+        """
         return None

@@ -143,7 +143,9 @@ def technology_issues(spec: technology_pb2.Technology, study: Study, path: str) 
 
 def not_a_stage_start(year: int, starts: Sequence[int]) -> str:
     """Say that nothing can be decided in `year`."""
-    listed = ", ".join(map(str, starts)) if len(starts) < 9 else f"1, {starts[1]}, ... {starts[-1]}"
+    listed = ", ".join(map(str, starts))
+    if len(starts) > 8 and len(set(np.diff(starts))) == 1:
+        listed = f"1, {starts[1]}, ... {starts[-1]}"
     return f"no stage starts in year {year}; use one of {listed}"
 
 
@@ -159,6 +161,8 @@ class Vintage:
     """Of its life."""
     remaining: dict[int, Sizes] = field(default_factory=dict)
     """By the index of each stage that it serves."""
+    salvage: Cost | None = None
+    """Its credit for life left at the horizon, if it earns one."""
 
 
 class Fleet:
@@ -232,9 +236,10 @@ class Fleet:
         horizon = before.last_year
         if vintage.built_year and asset.life and vintage.last_year > horizon:
             credit = self._value(sizes) * (-(vintage.last_year - horizon) / asset.life)
-            self.costs.append(
-                Cost.capital("salvage", credit, label, before, horizon + 1, drivers=self._price)
+            vintage.salvage = Cost.capital(
+                "salvage", credit, label, before, horizon + 1, drivers=self._price
             )
+            self.costs.append(vintage.salvage)
 
     def _pay_retirement(self, sizes: Sizes, stage: Stage) -> None:
         if price := self.asset.spec.retirement_cost_per_kw:

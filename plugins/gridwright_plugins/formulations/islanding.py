@@ -18,6 +18,7 @@ from gridwright.api import (
     PeriodReplay,
     PeriodScope,
     PlanReplay,
+    SiteScope,
     StudyError,
     format_stamp,
     hookimpl,
@@ -55,6 +56,8 @@ class Islanding(Formulation[pb.Islanding]):
 
     def adjust(self, kind: str, values: Array, scope: PeriodScope) -> Array:
         """While islanded, only the critical load is served and exports earn nothing."""
+        if kind == "curtailable" and isinstance(scope, SiteScope):
+            return np.where(self._islanded(scope.context), np.maximum(-scope.load, 0.0), values)
         if kind not in ("load", "efficiency", "export_price"):
             return values
         kept = 0.0 if kind == "export_price" else self._critical_share(scope.label.site)
@@ -99,9 +102,19 @@ class Islanding(Formulation[pb.Islanding]):
                     "many times a year. Give it a day of its own in time.days."
                 )
 
-    def relax_for_baseline(self, study: Study) -> str:
-        del study.formulations[self.name]
-        return "It is not held to riding through outages."
+    def relax_for_baseline(self, study: Study) -> str | None:
+        """The outages stay, or the load that a plan loses in them would count as energy saved."""
+        shares = {site.name: self._critical_share(site.name) for site in study.sites}
+        unpriced = [site.name for site in study.sites if not site.HasField("unserved_energy_price")]
+        if not any(shares[name] for name in unpriced):
+            return None
+        shares |= dict.fromkeys(unpriced, 0.0)
+        dark = pb.Islanding(outages=self.options.outages, critical_shares=shares)
+        study.formulations[self.name].Pack(dark, deterministic=True)
+        return (
+            "It cannot ride through the outages, so its sites go dark in them at no cost; give "
+            "them an unserved_energy_price to value that."
+        )
 
     def _critical_share(self, site: str) -> float:
         options = self.options

@@ -109,6 +109,44 @@ def test_incentives_and_salvage_do_not_pay_for_useless_plant():
         assert not plan.result.investments
 
 
+def fixed_array(terms, last_price=1, retired=0, **solar):
+    """Return what a 10 kW array gives back at the horizon, with half its life left."""
+    place = {"site": "shop", "technology": "pv"}
+    fixed = {"investments": [place | {"year": 1, "kw": 10}]}
+    if retired:
+        fixed["retirements"] = [place | {"year": 2, "built_year": 1, "kw": retired}]
+    outcome = {"probability": 1, "path": [1, 1, last_price]}
+    price = {"name": "price", "quantity": "capital_cost", "outcomes": [outcome]}
+    more = {"fixed": fixed, "uncertainty": {"factors": [price]}}
+    solar |= {"lifetime_years": 4, "may_retire": bool(retired)}
+    plan = plan_of({"incentives": {"pv": terms}}, 2, stage_years=1, more=more, **solar)
+    return sum(account(plan, "incentives_returned"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "share"),
+    [
+        ({}, 1),
+        ({"last_price": 0}, 0),
+        ({"last_price": 0.4}, 0.4),
+        ({"last_price": 3}, 1),
+        ({"retired": 10}, 0),
+        ({"retired": 3}, 0.7),
+        ({"fixed_cost": 500}, 1),
+    ],
+)
+def test_incentives_are_given_back_only_on_salvage_received(keys, share):
+    """The rebate is 200, and the credit 30% of the other 800."""
+    returned = fixed_array({"tax_credit": 0.3, "rebate_per_kw": 20}, **keys)
+    assert returned == pytest.approx(share * (200 + 240) / 2, abs=1e-6)
+
+
+@pytest.mark.parametrize(("retired", "kept"), [(0, 100), (3, 40), (10, 0)])
+def test_what_is_retired_takes_its_part_of_a_limited_rebate(retired, kept):
+    returned = fixed_array({"rebate_per_kw": 20, "max_rebate": 100}, retired=retired)
+    assert returned == pytest.approx(kept / 2, abs=1e-6)
+
+
 def test_the_whole_basis_is_deducted_by_the_horizon():
     plan = plan_of({"tax_rate": 0.2}, years=4, lifetime_years=10)
     assert account(plan, "depreciation") == pytest.approx([0, -20, -20, -20, -20 - 120])

@@ -158,7 +158,7 @@ class UtilityAndInvestors(Formulation[pb.Bilevel]):
             details.cases.extend(comparisons.compare(context, self.options, result, resolve))
             result.details[self.name].Pack(details, deterministic=True)
 
-    def relax_for_baseline(self, study: Study) -> str:
+    def prepare_baseline(self, study: Study) -> str:
         comparisons.without_signal(study)
         return "Investors build nothing in it, and get no price signal."
 

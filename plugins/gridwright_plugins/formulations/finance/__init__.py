@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gridwright.api import (
-    Asset,
     Context,
     Cost,
     Expr,
@@ -17,6 +17,7 @@ from gridwright.api import (
     Formulation,
     Issue,
     Model,
+    Planning,
     PlanReplay,
     Resolve,
     Stage,
@@ -29,6 +30,7 @@ from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
 from gridwright_plugins.formulations.finance.capital import follows_from_capital
 from gridwright_plugins.formulations.finance.cash_flows import cash_flows, compare_with_baseline
+from gridwright_plugins.formulations.finance.incentives import RETURNED, Claims
 
 _OM = ("fixed_om", "variable_om")
 _NOT_CASH = ("unserved_energy",)
@@ -65,8 +67,9 @@ class FinanceFormulation(Formulation[Finance]):
 
     def derive(self, cost: Cost, context: Context) -> Iterator[Cost]:
         options, owner = self.options, cost.owner
-        is_taxed = not options.taxed_sites or owner.site in options.taxed_sites
-        tax_rate = options.tax_rate * is_taxed
+        if cost.account == RETURNED:  # It is entered after tax.
+            return
+        tax_rate = self._tax_rate(owner.site)
         terms = options.incentives.get(owner.technology or owner.branch) or _NO_INCENTIVES
         if cost.is_capital and cost.account not in _SETTLEMENTS:
             yield from follows_from_capital(cost, terms, tax_rate, context.study.horizon.years)
@@ -80,23 +83,19 @@ class FinanceFormulation(Formulation[Finance]):
             yield replace(cost, account="income_tax", factors=cost.factors * growth * -tax_rate)
 
     def invest(self, model: Model) -> None:
-        """rebate ≤ rate × size built, and rebate ≤ its limit."""
-        for asset, planning in model.assets.items():
-
-            def limited(
-                earned: Any, most: float, stage: Stage, own: Any = planning.planning
-            ) -> Expr:
-                rebate: Expr = own.variable("rebate", stage, upper=most, typical=most or 1.0)
-                own.require("rebate", stage, rebate <= earned)
-                return rebate
-
-            for cost in self._rebates(asset, planning.fleet, model.context, limited):
+        for asset in model.assets.values():
+            bounds = partial(_limited, asset.planning), partial(_positive_part, asset.planning)
+            for cost in self._claims(asset.fleet, model.context, *bounds):
                 model.planning.pay(cost)
 
     def check_investments(self, plan: PlanReplay) -> None:
-        for asset, fleet in plan.fleets.items():
-            for cost in self._rebates(asset, fleet, plan.context, _at_most):
-                plan.pay(cost)
+        for fleet in plan.fleets.values():
+            plan.costs += self._claims(
+                fleet,
+                plan.context,
+                lambda earned, most, _: np.minimum(earned, most),
+                lambda amount, _: np.maximum(amount, 0.0),
+            )
 
     def check_totals(self, plan: PlanReplay) -> None:
         plan.result.details[self.name].Pack(cash_flows(plan), deterministic=True)
@@ -107,7 +106,7 @@ class FinanceFormulation(Formulation[Finance]):
             compare_with_baseline(details, self.name, context, result, resolve)
             result.details[self.name].Pack(details, deterministic=True)
 
-    def relax_for_baseline(self, study: Study) -> str | None:
+    def prepare_baseline(self, study: Study) -> str | None:
         """A baseline may leave out what it does not build, so incentives must not name that."""
         options = Finance()
         options.CopyFrom(self.options)
@@ -117,31 +116,33 @@ class FinanceFormulation(Formulation[Finance]):
         study.formulations[self.name].Pack(options, deterministic=True)
         return None
 
-    def _rebates(
-        self,
-        asset: Asset,
-        fleet: Fleet,
-        context: Context,
-        limited: Callable[[Any, float, Stage], Any],
+    def _tax_rate(self, site: str) -> float:
+        options = self.options
+        return options.tax_rate * (not options.taxed_sites or site in options.taxed_sites)
+
+    def _claims(
+        self, fleet: Fleet, context: Context, *bounds: Callable[..., Any]
     ) -> Iterator[Cost]:
+        asset = fleet.asset
         terms = self.options.incentives.get(asset.spec.name) or _NO_INCENTIVES
-        rates = {"kw": terms.rebate_per_kw, "kwh": terms.rebate_per_kwh}
         if terms.rebate_per_kwh and "kwh" not in asset.sizes:
             place = f"formulations.{self.name}.incentives.{asset.spec.name}.rebate_per_kwh"
             raise StudyError.at(place, f"{asset.label.place} has no kWh; use rebate_per_kw")
-        for vintage in fleet.vintages if any(rates.values()) else ():
-            if 0 < vintage.built_year <= (terms.last_year or np.inf):
-                stage = context.stages[min(vintage.remaining)]
-                built = vintage.remaining[stage.index]
-                rebate = sum(built[size] * rate for size, rate in rates.items() if rate)
-                if terms.HasField("max_rebate"):
-                    rebate = limited(rebate, terms.max_rebate, stage)
-                life = asset.life or context.study.horizon.years - stage.first_year + 1
-                yield Cost.capital("rebate", -rebate, asset.label, stage, life=life)
+        return Claims(fleet, terms, self._tax_rate(asset.label.site), context, *bounds).costs()
 
 
-def _at_most(earned: Any, most: float, _: Stage) -> Any:
-    return np.minimum(earned, most)
+def _limited(planning: Planning, earned: Expr, most: float, stage: Stage) -> Expr:
+    """rebate ≤ rate × size built, and rebate ≤ its limit."""
+    rebate = planning.variable("rebate", stage, upper=most, typical=most or 1.0)
+    planning.require("rebate", stage, rebate <= earned)
+    return rebate
+
+
+def _positive_part(planning: Planning, amount: Expr, stage: Stage) -> Expr:
+    """kept ≥ the rebate less that of what is retired, and kept ≥ 0."""
+    kept = planning.variable("rebate kept", stage, typical=planning.builder.typical(amount))
+    planning.require("rebate kept", stage, kept >= amount)
+    return kept
 
 
 @hookimpl

@@ -23,11 +23,7 @@ def macrs(years: int) -> Array:
 def follows_from_capital(
     cost: Cost, terms: Incentives, tax_rate: float, horizon: int
 ) -> Iterator[Cost]:
-    """Yield what capital earns. A rebate is negative capital, so it lowers both.
-
-    Life left at the horizon is credited at the full price, so it gives back its share of the
-    incentives. Otherwise building late would pay for itself with no output at all.
-    """
+    """Yield what capital earns. A rebate is negative capital, so it lowers both."""
     year = int(cost.years[0])
     is_eligible = year <= min(terms.last_year or horizon, horizon)
     credit, bonus = terms.tax_credit * is_eligible, terms.bonus * is_eligible
@@ -50,7 +46,3 @@ def follows_from_capital(
     schedule[0] += bonus
     basis = 1 - terms.basis_reduction * credit
     yield from share("depreciation", year, -tax_rate * basis * schedule)
-    if cost.life and (left := (year + cost.life - 1 - horizon) / cost.life) > 0:
-        # What is given back is taxed as the salvage is.
-        net = credit - tax_rate * (1 - basis) - (1 - tax_rate) * (cost.account == "rebate")
-        yield from share("incentives_returned", horizon + 1, np.array([left * net]))

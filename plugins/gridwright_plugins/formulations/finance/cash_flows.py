@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridwright.api import Array, Context, PlanReplay, Resolve, without_technologies
+from gridwright.api import Array, Context, PlanReplay, Resolve, solve_baseline
 from gridwright.plugins.v1.finance_pb2 import FinanceDetails
 from gridwright.v1 import result_pb2
 from gridwright.v1.result_pb2 import Result
@@ -37,7 +37,7 @@ def compare_with_baseline(
     """Add the savings against building nothing or, where that cannot work, only wires."""
     other = FinanceDetails()
     for wires, words in ((False, "building nothing"), (True, "building only wires")):
-        baseline = resolve(without_technologies(context, wires)[0].original)
+        _, baseline, notes = solve_baseline(context, result, wires, resolve)
         if baseline.status == result_pb2.STATUS_OPTIMAL and baseline.details[name].Unpack(other):
             details.baseline = words
             break
@@ -49,6 +49,8 @@ def compare_with_baseline(
             cause = "was not solved in time"
         result.warnings.append(f"There is no NPV, IRR or payback: building nothing {cause}.")
         return
+    if notes:
+        result.warnings.append(" ".join([f"The NPV is against {details.baseline}.", *notes]))
     costs, without = (np.array([flow.cost for flow in d.cash_flows]) for d in (details, other))
     savings = without - costs
     savings[np.abs(savings) <= 1e-7 * np.abs(without).max()] = 0.0  # The solvers' rounding.
