@@ -138,6 +138,10 @@ class SiteReplay(ReplayScope, SiteScope):
         super().__init__(record, Label(site=spec.name))
         self.open_site(spec)
         self.equal("load", self.trace("load_kw"), self.load)
+        if ("curtailed_kw", spec.name, "", "") in record.traces:
+            curtailed = self.trace("curtailed_kw")
+            self.between("curtailed surplus", 0.0, curtailed, self._curtailable())
+            self._curtail(curtailed)
         self.units: dict[str, UnitReplay] = {
             a.spec.name: UnitReplay(self, a) for a in self.context.assets_at[spec.name]
         }
@@ -149,7 +153,7 @@ class SiteReplay(ReplayScope, SiteScope):
         if spec.HasField("unserved_energy_price"):
             self.unserved = self.trace("unserved_kw")
             self.between("unserved load", 0.0, self.unserved, np.maximum(self.load, 0.0))
-            self.produce(self.unserved)
+            self.reduce_load(self.unserved)
             self.pay_per_kwh("unserved_energy", self.unserved, spec.unserved_energy_price)
         for formulation in self.context.formulations:
             with entered_by(formulation.name, self.costs):
@@ -163,6 +167,14 @@ class SiteReplay(ReplayScope, SiteScope):
             self.check_meter(spec.tariff, self.net, self.exportable())
         else:
             self.equal("power balance", self.trace("net_kw"), self.net)
+        self._check_sources()
+
+    def _check_sources(self) -> None:
+        """No more load goes away than there is, and what leaves the site was made there."""
+        self.at_most("reducing only load", 0.0, self.served_load())
+        made = sum(np.maximum(f.injection, 0.0) for f in self.flows if not f.reduces_load)
+        sent = self.trace("export_kw") if self.spec.tariff else -self.trace("net_kw")
+        self.at_most("exporting only what is made", sent, made + np.maximum(-self.load, 0.0))
 
 
 class PeriodReplay(ReplayScope):

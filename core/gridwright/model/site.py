@@ -57,6 +57,10 @@ class SiteOperation(BlockScope, SiteScope):
         super().__init__(draft, Label(site=spec.name))
         self.open_site(spec)
         self.report("load_kw", self.load)
+        if (curtailable := self._curtailable()).any():
+            curtailed = self.variable("curtailed", upper=curtailable)
+            self._curtail(curtailed)
+            self.report("curtailed_kw", curtailed)
         self.units: dict[str, UnitOperation] = {
             asset.spec.name: UnitOperation(self, assets[asset])
             for asset in self.context.assets_at[spec.name]
@@ -67,15 +71,15 @@ class SiteOperation(BlockScope, SiteScope):
                 unit.asset.technology.operate(unit)
         self.unserved = Expr.of(0.0, len(self.steps))
         if spec.HasField("unserved_energy_price"):
-            self.unserved = self.variable(
-                "unserved", upper=np.maximum(self.load, 0.0), stream=UNSERVED_ENERGY
-            )
-            self.produce(self.unserved)
+            load = np.maximum(self.load, 0.0)
+            self.unserved = self.variable("unserved", upper=load, stream=UNSERVED_ENERGY)
+            self.reduce_load(self.unserved, load)
             self.pay_per_kwh("unserved_energy", self.unserved, spec.unserved_energy_price)
             self.report("unserved_kw", self.unserved)
         for formulation in self.context.formulations:
             with entered_by(formulation.name, self.costs):
                 formulation.operate_site(self)
+        self._reduce_only_load()
         for source, surplus in self.surpluses().items():
             self.require(f"charge from {source}", Expr.of(surplus) >= 0.0)
         for carrier, surplus in self.carrier_surpluses().items():
@@ -88,3 +92,13 @@ class SiteOperation(BlockScope, SiteScope):
             self.net = self.meter.imports - self.meter.exports
         else:
             self.report("net_kw", self.net)
+
+    def _reduce_only_load(self) -> None:
+        """Σ reductions ≤ load, in the steps where they could exceed it."""
+        reductions = [flow for flow in self.flows if flow.reduces_load]
+        could_exceed = sum(flow.most_kw for flow in reductions) > np.maximum(self.load, 0.0)
+        if could_exceed.any():
+            # Like a size limit, it is a technology's own row: no value stream, and no remedy.
+            owner = next((flow.asset.spec.name for flow in reductions if flow.asset), "")
+            served = Expr.of(self.served_load())
+            self.owned_by(technology=owner).require("reduce only load", served >= 0.0, could_exceed)

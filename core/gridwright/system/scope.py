@@ -18,6 +18,7 @@ from gridwright.system.futures.scenarios import Driver
 from gridwright.system.futures.tree import Period
 from gridwright.system.headroom import Claim, Direction, shared_limits
 from gridwright.system.ledger import Cost
+from gridwright.system.net_load import barring_export
 from gridwright.v1.series_pb2 import Signal
 from gridwright.v1.study_pb2 import Site
 
@@ -97,6 +98,10 @@ class Flow:
     source: str = ""
     """For output, what kind it is; for consumption, the only kind that may supply it."""
     carrier: str = ELECTRICITY
+    reduces_load: bool = False
+    """It is load that goes away, not power that is made, so it can supply nothing else."""
+    most_kw: Numbers = np.inf
+    """A bound on `kw` in any plan, where one is known."""
 
     @property
     def injection(self) -> Any:
@@ -119,7 +124,8 @@ class SiteScope(PeriodScope):
             self.first_year_load * growth * self.growth(Driver("load", spec.name))[0, -1]
         )
         self.load: Array = self.adjusted("load", self.forecast_load)
-        """The kW to be met in each step."""
+        """The kW to be met in each step. It is negative where a net meter shows a surplus."""
+        self._surplus: Any = np.maximum(-self.load, 0.0)
         self.reactive: Any = self.load * np.tan(np.arccos(spec.power_factor))
         """kvar drawn from the bus."""
         self.reactive_output: dict[Asset, Any] = {}
@@ -141,6 +147,23 @@ class SiteScope(PeriodScope):
         """Take power from the site."""
         self.flows_of(carrier).append(Flow(kw, False, carrier=carrier))
 
+    def reduce_load(self, kw: Any, most_kw: Numbers = np.inf) -> None:
+        """Take kW off the site's load, as `UnitScope.reduce_load` does."""
+        self.flows.append(Flow(kw, True, reduces_load=True, most_kw=most_kw))
+
+    def served_load(self) -> Any:
+        """Return the load that is left after all that reduces it. It may never be negative."""
+        return np.maximum(self.load, 0.0) - sum(f.kw for f in self.flows if f.reduces_load)
+
+    def _curtailable(self) -> Array:
+        """Return the kW of a negative load that may be curtailed, having no way to the grid."""
+        is_stranded = bool(barring_export(self.context.study, self.spec))
+        return self.adjusted("curtailable", np.maximum(-self.load, 0.0) * is_stranded)
+
+    def _curtail(self, kw: Any) -> None:
+        self.consume(kw)
+        self._surplus = self._surplus - kw
+
     def carrier_surpluses(self) -> dict[str, Any]:
         """Return supply less use for each carrier but electricity. A surplus may be dumped."""
         nothing = np.zeros(len(self.steps))
@@ -155,11 +178,12 @@ class SiteScope(PeriodScope):
         return self.load - sum(flow.injection for flow in self.flows)
 
     def exportable(self) -> Any:
-        """Return the output that may be exported, less what is set aside from it."""
-        output = [f for f in self.flows if f.is_output and f.asset and f.asset.may_export]
+        """Return negative load and the output that may be exported, less what is set aside."""
+        made = (flow for flow in self.flows if flow.is_output and not flow.reduces_load)
+        output = [flow for flow in made if flow.asset and flow.asset.may_export]
         sources = {flow.source for flow in output} - {""}
         set_aside = [f for f in self.flows if not f.is_output and f.source in sources]
-        return sum((flow.injection for flow in output + set_aside), np.zeros(len(self.steps)))
+        return sum((flow.injection for flow in output + set_aside), self._surplus)
 
     def surpluses(self) -> dict[str, Any]:
         """Return, for each source that something is tied to, its output less what is drawn."""
@@ -184,6 +208,15 @@ class UnitScope(PeriodScope):
     def consume(self, kw: Any, source: str = "", *, carrier: str = ELECTRICITY) -> None:
         """Take power from the site; with `source`, no more than that kind of output supplies."""
         self.site.flows_of(carrier).append(Flow(kw, False, self.asset, source, carrier))
+
+    def reduce_load(self, kw: Any, most_kw: Numbers = np.inf, source: str = "") -> None:
+        """Take kW off the site's load. Load that comes back, such as a rebound, is negative.
+
+        All that reduces a load is together held to that load. `most_kw`, the most that `kw` could
+        be in any plan, saves that row in the steps where it cannot bind.
+        """
+        flow = Flow(kw, True, self.asset, source, reduces_load=True, most_kw=most_kw)
+        self.site.flows.append(flow)
 
     def _offers(self, direction: Direction) -> bool:
         if direction not in ("up", "down"):

@@ -47,8 +47,9 @@ class Robust(Formulation[robust_pb2.Robust]):
         super().__init__(options)
         self._ranges: _Ranges | None = None
         self._ranged_factors: list[scenario_pb2.Factor] = []
-        # By scope: the kW added to a load, or taken from each kW of a technology.
-        self._margins: WeakKeyDictionary[PeriodScope, Array] = WeakKeyDictionary()
+        # By scope: the kW added to a load, or taken from each kW of a technology; and the
+        # part of that which is lost output.
+        self._margins: WeakKeyDictionary[PeriodScope, tuple[Array, Array]] = WeakKeyDictionary()
 
     def validate(self, study: Study) -> Iterator[Issue]:
         factors = {factor.name: factor for factor in study.uncertainty.factors}
@@ -83,46 +84,66 @@ class Robust(Formulation[robust_pb2.Robust]):
         # A budget under 1 cannot put even one input at its worst.
         level = options.protection * (min(options.budget, 1) if options.HasField("budget") else 1)
         planned = values * max(1.0 + level * shifts[kind], 0.0)
+        if kind == "load":
+            # A higher load leaves a net meter less surplus, not more.
+            planned = values + np.abs(values) * level * options.load
         if self._ranges and kind == "load" and isinstance(scope, SiteScope):
             planned = planned + level * self._ranges.load_rise(scope)
         if self._ranges and kind == "solar" and isinstance(scope, UnitScope):
             planned = np.maximum(planned - level * self._ranges.solar_fall(scope), 0.0)
         if options.HasField("budget"):
             moved = planned - values if kind == "load" else np.maximum(values, 0.0) - planned
-            self._margins[scope] = np.maximum(moved, 0.0)
+            is_output = values < 0 if kind == "load" else kind == "solar"
+            self._margins[scope] = np.maximum(moved, 0.0), np.maximum(moved, 0.0) * is_output
         return planned
 
     def operate_site(self, site: SiteOperation) -> None:
         """Hand back the margins that the budget does not cover.
 
-        0 ≤ relief ≤ Σ margin − (budget × threshold + Σ excess), with excess ≥ margin − threshold.
+        What the margins on output would leave by themselves is output. The rest reduces load, as a
+        margin on load that is shed protects nothing.
         """
         if margins := self._margins_at(site):
-            threshold = site.variable("robust threshold")
-            excesses = [site.variable("robust excess") for _ in margins]
-            for excess, margin in zip(excesses, margins, strict=True):
-                site.require("robust excess", excess + threshold >= margin)
-            covered = threshold * max(self.options.budget, 1.0) + Expr.add_up(excesses)
-            relief = site.variable("robust relief")
-            site.require("robust budget", relief + covered <= Expr.add_up(margins))
+            relief, output = self._relief(site, "robust", margins), Expr.of(0.0)
+            if on_output := self._margins_at(site, only_output=True):
+                output = self._relief(site, "robust output", on_output)
+                site.require("robust output", output <= relief)
+                site.produce(output)
+            site.reduce_load(relief - output)
             site.report("robust_relief_kw", relief)
-            site.produce(relief)
 
     def check_site(self, site: SiteReplay) -> None:
         if margins := self._margins_at(site):
-            largest_first = -np.sort(-np.array(margins), axis=0)
-            covered = np.clip(max(self.options.budget, 1.0) - np.arange(len(margins)), 0.0, 1.0)
-            relief = site.trace("robust_relief_kw")
-            site.between("robust budget", 0.0, relief, (1.0 - covered) @ largest_first)
-            site.produce(relief)
+            relief, output = site.trace("robust_relief_kw"), np.zeros(len(site.steps))
+            site.between("robust budget", 0.0, relief, self._uncovered(margins))
+            if on_output := self._margins_at(site, only_output=True):
+                output = np.minimum(relief, self._uncovered(on_output))
+                site.produce(output)
+            site.reduce_load(relief - output)
 
-    def _margins_at(self, site: SiteOperation | SiteReplay) -> list[Any]:
+    def _relief(self, site: SiteOperation, name: str, margins: list[Any]) -> Expr:
+        """0 ≤ relief ≤ Σ margin − (budget × threshold + Σ excess); excess ≥ margin − threshold."""
+        threshold = site.variable(f"{name} threshold")
+        excesses = [site.variable(f"{name} excess") for _ in margins]
+        for excess, margin in zip(excesses, margins, strict=True):
+            site.require(f"{name} excess", excess + threshold >= margin)
+        covered = threshold * max(self.options.budget, 1.0) + Expr.add_up(excesses)
+        relief = site.variable(f"{name} relief")
+        site.require(f"{name} budget", relief + covered <= Expr.add_up(margins))
+        return relief
+
+    def _uncovered(self, margins: list[Array]) -> Array:
+        largest_first = -np.sort(-np.array(margins), axis=0)
+        covered = np.clip(max(self.options.budget, 1.0) - np.arange(len(margins)), 0.0, 1.0)
+        return np.asarray((1.0 - covered) @ largest_first)
+
+    def _margins_at(self, site: SiteOperation | SiteReplay, only_output: bool = False) -> list[Any]:
         """Return the kW of each margin at a site, or nothing where the budget covers them all."""
         owners: list[Any] = [site, *site.units.values()]
         margins = [
             margin if owner is site else owner.capacity() * margin
             for owner in owners
-            if (margin := self._margins.get(owner)) is not None and margin.any()
+            if owner in self._margins and (margin := self._margins[owner][only_output]).any()
         ]
         return margins if len(margins) > max(self.options.budget, 1.0) else []
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from gridwright.api import Technology, UnitOperation, UnitReplay, UnitScope, hookimpl
 from gridwright.plugins.v1 import demand_response_pb2
 
@@ -35,24 +33,22 @@ class DemandResponse(Technology[demand_response_pb2.DemandResponse]):
             )
 
     def operate(self, unit: UnitOperation) -> None:
-        """shed ≤ kW, and shed ≤ load + what rebounds into the step."""
-        shed, load = unit.variable("shed"), np.maximum(unit.site.load, 0.0)
+        """shed ≤ kW. The core holds it to the load, with what rebounds into the step."""
+        shed = unit.variable("shed")
         unit.require("enrolled", shed <= unit.capacity())
-        relief = self._deliver(unit, shed)
-        unit.require("shed only load", relief <= load, load < unit.asset.sizes["kw"].maximum)
         unit.report("shed_kw", shed)
+        self._deliver(unit, shed)
 
     def check(self, unit: UnitReplay) -> None:
         shed = unit.trace("shed_kw")
         unit.between("enrolled capacity", 0.0, shed, unit.capacity())
-        unit.at_most("shedding only load", self._deliver(unit, shed), np.maximum(unit.site.load, 0))
+        self._deliver(unit, shed)
 
-    def _deliver(self, unit: UnitScope, shed: Any) -> Any:
-        rebound = shed[unit.steps.previous] * self.options.rebound
-        unit.produce(shed)
-        unit.consume(rebound)
+    def _deliver(self, unit: UnitScope, shed: Any) -> None:
+        unit.reduce_load(shed, unit.asset.sizes["kw"].maximum)
+        if self.options.rebound:
+            unit.reduce_load(shed[unit.steps.previous] * -self.options.rebound, 0.0)
         unit.pay_variable_om(shed)
-        return shed - rebound
 
 
 @hookimpl

@@ -9,7 +9,8 @@ import numpy as np
 
 from gridwright.algebra.expression import Array, Indices, Mask
 from gridwright.system.futures.scenarios import Driver
-from gridwright.system.scope import PeriodScope
+from gridwright.system.net_load import allows_export
+from gridwright.system.scope import PeriodScope, SiteScope
 from gridwright.system.tariffs.windows import Windows
 from gridwright.v1 import tariff_pb2 as pb
 
@@ -113,7 +114,7 @@ class Rates:
 
     def _price_exports(self, scope: PeriodScope) -> None:
         export = self.tariff.export
-        self.may_export = self.tariff.HasField("export") or bool(self._sell_prices)
+        self.may_export = allows_export(self.tariff)
         self.surplus_drivers = (Driver("export_price", self.name),)
         self.export_drivers: tuple[Driver, ...] = self.surplus_drivers
         price = scope.signal(export.price)
@@ -154,4 +155,6 @@ def _rises(price: float, tiers: Sequence[pb.Tier]) -> Iterator[tuple[pb.Tier, fl
 
 def _can_export(scope: PeriodScope) -> bool:
     site = scope.label.site
+    if isinstance(scope, SiteScope) and (scope.load < 0).any():
+        return True
     return not site or any(asset.may_export for asset in scope.context.assets_at[site])

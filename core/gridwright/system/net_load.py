@@ -1,0 +1,46 @@
+"""Load that goes negative: the readings of a meter with generation behind it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridwright.system.futures.scenarios import Driver
+from gridwright.v1.study_pb2 import Site, Study
+from gridwright.v1.tariff_pb2 import Tariff
+
+if TYPE_CHECKING:
+    from gridwright.system.context import Context
+
+
+def allows_export(tariff: Tariff) -> bool:
+    """Whether a meter on this tariff may export."""
+    return tariff.HasField("export") or any(p.HasField("sell_price") for p in tariff.energy)
+
+
+def barring_export(study: Study, site: Site) -> str:
+    """Return the tariff that keeps a site's surplus from the grid, if there is one."""
+    on_the_way = filter(None, (site.tariff, study.network.tariff))
+    return next((name for name in on_the_way if not allows_export(study.tariffs[name])), "")
+
+
+def net_load_warnings(context: Context) -> Iterator[str]:
+    """Yield what a plan cannot know or do where a site's load is negative."""
+    for site in context.study.sites:
+        load = context.series.signal(site.load)[context.steps.positions]
+        if not (kwh := context.steps.energy(np.maximum(-load, 0.0)).item()):
+            continue
+        found = f"The load of {site.name} is negative, by {kwh:,.6g} kWh a year"
+        if tariff := barring_export(context.study, site):
+            yield (
+                f"{found}, but tariffs.{tariff} allows no export. What cannot be used behind that "
+                f"meter is curtailed and earns nothing; give tariffs.{tariff}.export to export it."
+            )
+        is_scaled = context.scenarios.multipliers(Driver("load", site.name)) is not None
+        if is_scaled or (site.load_growth and context.study.horizon.years > 1):
+            yield (
+                f"{found}, and what scales the load scales that surplus too. To grow only what is "
+                "consumed, give the gross load, and the generation as a technology with existing_kw."
+            )
