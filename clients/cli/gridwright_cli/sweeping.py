@@ -95,7 +95,8 @@ class Sweep:
         result, explanation = plan.result, plan.result.explanation
         sizes: dict[str, float] = defaultdict(float)
         for built in result.investments:
-            for unit, amount in (("kW", built.kw), ("kWh", built.kwh)):
+            added_kw, added_kwh = built.kw - built.replaces_kw, built.kwh - built.replaces_kwh
+            for unit, amount in (("kW", added_kw), ("kWh", added_kwh)):
                 if amount:
                     sizes[f"{built.technology} {unit}"] += (
                         result.nodes[built.node].probability * amount

@@ -85,7 +85,11 @@ def _swaps(factors: Iterable[Factor]) -> list[tuple[str, str]]:
 def decisions(result: Result) -> FixedPlan:
     """Return a result's plan as a study's `fixed` takes it."""
     lists = {kind: getattr(result, kind) for kind in DECISIONS}
-    return FixedPlan(**lists, no_other_technologies=True, no_other_wires=True)
+    plan = FixedPlan(**lists, no_other_technologies=True, no_other_wires=True)
+    for built in plan.investments:
+        built.ClearField("replaces_kw")
+        built.ClearField("replaces_kwh")
+    return plan
 
 
 def free_decisions(result: Result, context: Context) -> FixedPlan:

@@ -94,8 +94,14 @@ def _actions(result: Result, year: int | None) -> str:
     actions = []
     for verb, entries in (("build", result.investments), ("retire", result.retirements)):
         kw, kwh = totals(entries, "technology", "kw"), totals(entries, "technology", "kwh")
+        renewals: dict[str, str] = defaultdict(str)
+        if verb == "build" and year is None:
+            for size, built in (("replaces_kw", kw), ("replaces_kwh", kwh)):
+                for name, replaced in totals(entries, "technology", size).items():
+                    built[name] -= replaced
+            renewals.update({name: _renewal(result, name, kw[name], kwh[name]) for name in kw})
         sizes = {n: f"{_size(kw[n])} kW" + f" ({_size(kwh[n])} kWh)" * bool(kwh[n]) for n in kw}
-        if things := [f"{sizes[n]} of {n}" for n in sorted(kw, key=lambda n: -kw[n])]:
+        if things := [f"{sizes[n]} of {n}{renewals[n]}" for n in sorted(kw, key=lambda n: -kw[n])]:
             actions.append(f"{verb} {_listed(things)}")
     upgrades = []
     for branch, chance in totals(result.upgrades, "branch").items():
@@ -109,6 +115,23 @@ def _actions(result: Result, year: int | None) -> str:
     return ", and ".join(actions)
 
 
+def _renewal(result: Result, technology: str, kw: float, kwh: float) -> str:
+    """Return when the plan replaces what it builds of a technology, given the sizes it reaches."""
+    entries = [entry for entry in result.investments if entry.technology == technology]
+    if not all(entry.HasField("replaces_kw") for entry in entries):  # An early result.
+        return ", counting any replacements" * (len({entry.year for entry in entries}) > 1)
+    chances = [(result.nodes[entry.node].probability, entry) for entry in entries]
+    is_whole = sum(p * e.replaces_kw for p, e in chances) >= 0.999 * kw
+    is_whole &= sum(p * e.replaces_kwh for p, e in chances) >= 0.999 * kwh
+    years = sorted({e.year for e in entries if e.replaces_kw or e.replaces_kwh})
+    if not years:
+        return ""
+    when = f"in year{'s' * (len(years) > 1)} {_listed(list(map(str, years)))}"
+    if len(years) > 3:
+        when = f"from year {years[0]} on"
+    return f", {'replaced' if is_whole else 'partly replaced'} {when}"
+
+
 def _size(amount: float) -> str:
     return f"{amount:,.0f}" if amount >= 10 else f"{amount:.2g}"
 
@@ -116,7 +139,8 @@ def _size(amount: float) -> str:
 def _listed(things: list[str]) -> str:
     if len(things) > _MOST_NAMED:
         things = [*things[: _MOST_NAMED - 1], f"{len(things) - _MOST_NAMED + 1:,} others"]
-    return " and ".join(filter(None, [", ".join(things[:-1]), things[-1]]))
+    comma, last = ("; ", "; and ") if any(", " in thing for thing in things) else (", ", " and ")
+    return last.join(filter(None, [comma.join(things[:-1]), things[-1]]))
 
 
 def _against(name: str, baseline: Baseline) -> Iterator[str]:

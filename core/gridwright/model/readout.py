@@ -44,12 +44,15 @@ def write_plan(model: Model, point: Point, result: Result) -> list[Cost]:
     stages = model.context.stages
     for asset, planning in model.assets.items():
         site, technology = asset.label.site, asset.label.technology
+        replaced = {size: _replaced(planning, size, point.master) for size in ("kw", "kwh")}
         for index, sizes in planning.builds.items():
             year, first = stages[index].first_year, stages[index].nodes.first
             for node, amounts in _decided(planning, sizes, point.master):
                 built = result.investments.add(site=site, technology=technology, year=year)
                 built.node = first + node
                 set_sizes(built, amounts)
+                built.replaces_kw = min(replaced["kw"][index][node], built.kw)
+                built.replaces_kwh = min(replaced["kwh"][index][node], built.kwh)
         for (index, built_year), sizes in planning.retirements.items():
             year, first = stages[index].first_year, stages[index].nodes.first
             for node, amounts in _decided(planning, sizes, point.master):
@@ -69,6 +72,21 @@ def write_plan(model: Model, point: Point, result: Result) -> list[Cost]:
     for number, own in enumerate(point.blocks):
         costs += _write_period(model, number, point.master, own, result)
     return costs
+
+
+def _replaced(planning: AssetPlanning, size: str, master: Array) -> list[Array]:
+    """Return, by stage and node, how far the plan's earlier builds have fallen from their peak."""
+    stages, fallen, peak = planning.stages, list[Array](), np.zeros(len(planning.stages[0].nodes))
+    for stage in stages:
+        peak = peak[stage.nodes.within(stages[max(stage.index - 1, 0)].nodes)]
+        earlier, new = np.zeros((2, len(stage.nodes)))
+        for vintage in planning.fleet.serving(stage) if size in planning.asset.sizes else ():
+            if vintage.built_year:
+                total = new if vintage.built_year == stage.first_year else earlier
+                total += Expr.of(vintage.remaining[stage.index][size]).value(master)
+        fallen.append(np.where(peak - earlier > _NEGLIGIBLE * peak.max(), peak - earlier, 0.0))
+        peak = np.maximum(peak, earlier + new)
+    return fallen
 
 
 def _decided(

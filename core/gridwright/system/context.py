@@ -22,8 +22,10 @@ from gridwright.system.asset import Asset, technology_issues
 from gridwright.system.fixed import PlanEntries, fixed_plan_issues
 from gridwright.system.futures.checks import uncertainty_issues
 from gridwright.system.futures.scenarios import Scenarios, Uncertain
-from gridwright.system.futures.tree import grow_tree, list_periods
+from gridwright.system.futures.tree import grow_tree, list_periods, stage_issues
 from gridwright.system.ledger import Cost, Ledger
+from gridwright.system.lives import lost_life_warnings
+from gridwright.system.net_load import net_load_warnings
 from gridwright.system.network.topology import Topology, network_issues
 from gridwright.system.slips import slip_warnings
 from gridwright.system.tariffs.checks import coverage_issues, tariff_issues, tariff_warnings
@@ -51,7 +53,7 @@ class Context:
         self._issues += broken_rules(study, series=study.series)
         self.formulations: list[Formulation[Any]] = list(self._switch_on_formulations())
         found = [*self._site_issues(), *self._solver_issues(), *network_issues(study)]
-        self._issues += [*found, *tariff_issues(study)]
+        self._issues += [*found, *tariff_issues(study), *stage_issues(study)]
         self._issues += uncertainty_issues(study, declared := self._declared_quantities())
         if not self._issues:
             for formulation in self.formulations:
@@ -115,13 +117,11 @@ class Context:
         yield from series_warnings(self.study, self.steps)
         yield from tariff_warnings(self.study, self.steps)
         yield from slip_warnings(self)
+        yield from net_load_warnings(self)
         days = self.steps.yearly_hours.sum() / 24
         if self.study.time.days and not 364.5 <= days <= 366.5:
             yield f"The weights of time.days add up to {days:g} days, not a year."
-        for asset in self.assets:
-            if not any(map(asset.may_build, self.stages)):
-                cause = "its lifetime is shorter than a stage; shorten horizon.stage_years"
-                yield f"{asset.label.place} can never be built: {cause}."
+        yield from lost_life_warnings(self.assets, self.stages)
 
     @contextlib.contextmanager
     def _collecting(self) -> Iterator[None]:

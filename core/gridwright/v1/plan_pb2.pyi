@@ -115,6 +115,8 @@ class Investment(_message.Message):
     KWH_FIELD_NUMBER: _builtins.int
     SIZES_FIELD_NUMBER: _builtins.int
     NODE_FIELD_NUMBER: _builtins.int
+    REPLACES_KW_FIELD_NUMBER: _builtins.int
+    REPLACES_KWH_FIELD_NUMBER: _builtins.int
     site: _builtins.str
     """The site's name."""
     technology: _builtins.str
@@ -127,6 +129,10 @@ class Investment(_message.Message):
     """kWh built; 0 in a result where the technology stores nothing."""
     node: _builtins.int
     """The tree node that decides it. Default in a study: every node of that year."""
+    replaces_kw: _builtins.float
+    """In a result: the part of `kw` that replaces what the plan built earlier. A study ignores it."""
+    replaces_kwh: _builtins.float
+    """The same of `kwh`."""
     @_builtins.property
     def sizes(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """The technology's other sizes, such as the `share` of load that efficiency saves."""
@@ -141,10 +147,12 @@ class Investment(_message.Message):
         kwh: _builtins.float | None = ...,
         sizes: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         node: _builtins.int | None = ...,
+        replaces_kw: _builtins.float | None = ...,
+        replaces_kwh: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_kw", b"_kw", "_kwh", b"_kwh", "_node", b"_node", "kw", b"kw", "kwh", b"kwh", "node", b"node"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_kw", b"_kw", "_kwh", b"_kwh", "_node", b"_node", "_replaces_kw", b"_replaces_kw", "_replaces_kwh", b"_replaces_kwh", "kw", b"kw", "kwh", b"kwh", "node", b"node", "replaces_kw", b"replaces_kw", "replaces_kwh", b"replaces_kwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_kw", b"_kw", "_kwh", b"_kwh", "_node", b"_node", "kw", b"kw", "kwh", b"kwh", "node", b"node", "site", b"site", "sizes", b"sizes", "technology", b"technology", "year", b"year"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_kw", b"_kw", "_kwh", b"_kwh", "_node", b"_node", "_replaces_kw", b"_replaces_kw", "_replaces_kwh", b"_replaces_kwh", "kw", b"kw", "kwh", b"kwh", "node", b"node", "replaces_kw", b"replaces_kw", "replaces_kwh", b"replaces_kwh", "site", b"site", "sizes", b"sizes", "technology", b"technology", "year", b"year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__kw: _TypeAlias = _typing.Literal["kw"]  # noqa: Y015
     _WhichOneofArgType__kw: _TypeAlias = _typing.Literal["_kw", b"_kw"]  # noqa: Y015
@@ -152,12 +160,20 @@ class Investment(_message.Message):
     _WhichOneofArgType__kwh: _TypeAlias = _typing.Literal["_kwh", b"_kwh"]  # noqa: Y015
     _WhichOneofReturnType__node: _TypeAlias = _typing.Literal["node"]  # noqa: Y015
     _WhichOneofArgType__node: _TypeAlias = _typing.Literal["_node", b"_node"]  # noqa: Y015
+    _WhichOneofReturnType__replaces_kw: _TypeAlias = _typing.Literal["replaces_kw"]  # noqa: Y015
+    _WhichOneofArgType__replaces_kw: _TypeAlias = _typing.Literal["_replaces_kw", b"_replaces_kw"]  # noqa: Y015
+    _WhichOneofReturnType__replaces_kwh: _TypeAlias = _typing.Literal["replaces_kwh"]  # noqa: Y015
+    _WhichOneofArgType__replaces_kwh: _TypeAlias = _typing.Literal["_replaces_kwh", b"_replaces_kwh"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__kw) -> _WhichOneofReturnType__kw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__kwh) -> _WhichOneofReturnType__kwh | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__node) -> _WhichOneofReturnType__node | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__replaces_kw) -> _WhichOneofReturnType__replaces_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__replaces_kwh) -> _WhichOneofReturnType__replaces_kwh | None: ...
 
 Global___Investment: _TypeAlias = Investment  # noqa: Y015
 

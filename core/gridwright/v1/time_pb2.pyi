@@ -52,6 +52,7 @@ class Horizon(_message.Message):
     DISCOUNT_RATE_FIELD_NUMBER: _builtins.int
     STAGE_YEARS_FIELD_NUMBER: _builtins.int
     OPERATING_COSTS_AT_FIELD_NUMBER: _builtins.int
+    SPLIT_YEARS_FIELD_NUMBER: _builtins.int
     years: _builtins.int
     """Years planned, 1 to 100. They count from 1."""
     discount_rate: _builtins.float
@@ -62,6 +63,10 @@ class Horizon(_message.Message):
     """
     operating_costs_at: Global___Horizon.CostTiming.ValueType
     """Default `year_end`."""
+    @_builtins.property
+    def split_years(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Further years in which a stage starts, such as the year after a life ends. Default: none."""
+
     def __init__(
         self,
         *,
@@ -69,10 +74,11 @@ class Horizon(_message.Message):
         discount_rate: _builtins.float | None = ...,
         stage_years: _builtins.int | None = ...,
         operating_costs_at: Global___Horizon.CostTiming.ValueType = ...,
+        split_years: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_stage_years", b"_stage_years", "_years", b"_years", "discount_rate", b"discount_rate", "stage_years", b"stage_years", "years", b"years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_stage_years", b"_stage_years", "_years", b"_years", "discount_rate", b"discount_rate", "operating_costs_at", b"operating_costs_at", "stage_years", b"stage_years", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_stage_years", b"_stage_years", "_years", b"_years", "discount_rate", b"discount_rate", "operating_costs_at", b"operating_costs_at", "split_years", b"split_years", "stage_years", b"stage_years", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__discount_rate: _TypeAlias = _typing.Literal["discount_rate"]  # noqa: Y015
     _WhichOneofArgType__discount_rate: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate"]  # noqa: Y015

@@ -78,7 +78,9 @@ class Storage(_message.Message):
     charge_from: Global___Storage.Source.ValueType
     """Default: anywhere."""
     fade_per_kwh: _builtins.float
-    """Usable kWh lost for each kWh charged or discharged in earlier years. Default 0."""
+    """Usable kWh that a vintage loses for each kWh it charged or discharged in earlier years.
+    Default 0.
+    """
     existing_kwh: _builtins.float
     """kWh in service before year 1, where `hours` is not given. Default 0."""
     def __init__(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridwright.algebra.expression import Indices
-from gridwright.errors import StudyError
+from gridwright.errors import Issue, StudyError
 from gridwright.system.futures.scenarios import Scenarios
 from gridwright.v1.scenario_pb2 import Uncertainty
 from gridwright.v1.study_pb2 import Study
@@ -72,17 +72,28 @@ class Period:
     swaps: Mapping[str, str]
 
 
-def stage_starts(study: Study) -> range:
+def stage_starts(study: Study) -> list[int]:
     """Return the first year of each stage."""
-    return range(1, min(study.horizon.years, 100) + 1, max(study.horizon.stage_years, 1))
+    years = range(1, min(study.horizon.years, 100) + 1)
+    regular = years[:: max(study.horizon.stage_years, 1)]
+    return [year for year in years if year in regular or year in study.horizon.split_years]
+
+
+def stage_issues(study: Study) -> Iterator[Issue]:
+    """Yield the years in which no stage could start."""
+    for year in study.horizon.split_years:
+        if year > study.horizon.years > 0:
+            cause = f"year {year} is beyond the horizon of {study.horizon.years} years"
+            yield Issue("horizon.split_years", f"{cause}; drop it")
 
 
 def grow_tree(study: Study, scenarios: Scenarios, remembers: bool) -> list[Stage]:
     """Return the stages. With `remembers`, periods with different pasts stay apart."""
     stages: list[Stage] = []
     node_count = period_count = 0
-    for index, first in enumerate(stage_starts(study)):
-        last = min(first + study.horizon.stage_years - 1, study.horizon.years)
+    starts = [*stage_starts(study), study.horizon.years + 1]
+    for index, first in enumerate(starts[:-1]):
+        last = starts[index + 1] - 1
         nodes = _partition(scenarios.knowledge(first), scenarios.count, node_count)
         loads = scenarios.data_in(last)
         data: list[NDArray[Any]] = [nodes.of_scenario, *loads, *scenarios.series_in_use(last)]
