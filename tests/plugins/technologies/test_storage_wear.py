@@ -51,6 +51,17 @@ def test_overlapping_vintages_keep_their_own_wear(strategy, min_soc, second_year
     assert moved(plan, 3) == pytest.approx(30 * (1 - min_soc) * (1 + second_year), rel=1e-4)
 
 
+@STRATEGIES
+def test_each_future_wears_by_its_own_past(strategy):
+    """A load of 5 kW in year 1 leaves 9 kWh for year 2, where one of 100 kW leaves 8."""
+    outcomes = [{"probability": 0.5, "path": path} for path in ([1, 1, 1], [0.05, 1, 1])]
+    factors = [{"name": "load", "quantity": "load", "known_from_year": 2, "outcomes": outcomes}]
+    battery = BATTERY | {"lifetime_years": 2}
+    study = shop([battery], 3, [(1, 10), (2, 20)], uncertainty={"factors": factors})
+    expected = (10 + 8 + 5 + 9) / 2 + 20 + 16
+    assert moved(solved(study, strategy=strategy), 2.525) == pytest.approx(expected, rel=1e-4)
+
+
 def test_a_long_stage_is_held_to_its_last_years_capacity():
     """x = 12 − 0.2 x in each of the two lives."""
     study = shop([BATTERY | {"lifetime_years": 2}], 4, [(1, 12), (3, 12)], stage_years=2)
