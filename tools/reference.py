@@ -100,7 +100,7 @@ def page() -> str:
     comments, seen = read_comments(), set[Any]()
     parts = [INTRODUCTION, *sections(Study.DESCRIPTOR, "## Study", comments, seen)]
     for entry in default_registry().entries:
-        if entry.package == "gridwright":
+        if entry.package == "gridwright" and entry.kind != "ability":
             title = f"## {entry.kind.capitalize()} `{entry.name}`"
             parts += sections(entry.plugin.options_type.DESCRIPTOR, title, comments, seen)
     return "\n".join(parts)

@@ -10,9 +10,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gridwright.analysis.bills import bill as bill
-    from gridwright.analysis.facade import assess as assess
-    from gridwright.analysis.facade import frontier as frontier
     from gridwright.analysis.outputs import Assessment as Assessment
     from gridwright.analysis.outputs import Frontier as Frontier
     from gridwright.errors import GridwrightError as GridwrightError
@@ -23,6 +20,23 @@ if TYPE_CHECKING:
     from gridwright.facade import load_study as load_study
     from gridwright.facade import solve as solve
     from gridwright.facade import validate as validate
+    from gridwright.faces.analyses import assess as assess
+    from gridwright.faces.analyses import bill as bill
+    from gridwright.faces.analyses import frontier as frontier
+    from gridwright.faces.analyses import generate as generate
+    from gridwright.faces.feeders import check_ac as check_ac
+    from gridwright.faces.feeders import hosting_capacity as hosting_capacity
+    from gridwright.faces.feeders import import_opendss as import_opendss
+    from gridwright.faces.generic import run_ability as run_ability
+    from gridwright.faces.markets import backtest as backtest
+    from gridwright.faces.markets import bid as bid
+    from gridwright.faces.markets import draw_prices as draw_prices
+    from gridwright.faces.markets import fit_prices as fit_prices
+    from gridwright.faces.report import report as report
+    from gridwright.faces.series import describe_series as describe_series
+    from gridwright.faces.series import read_series as read_series
+    from gridwright.faces.sweep import Sweep as Sweep
+    from gridwright.faces.sweep import sweep as sweep
     from gridwright.registry import Registry as Registry
     from gridwright.results import Plan as Plan
     from gridwright.v1.study_pb2 import Study as Study
@@ -38,11 +52,25 @@ _HOMES = {
     "SolverError": "errors",
     "Study": "v1.study_pb2",
     "StudyError": "errors",
-    "assess": "analysis.facade",
-    "bill": "analysis.bills",
-    "frontier": "analysis.facade",
+    "Sweep": "faces.sweep",
+    "assess": "faces.analyses",
+    "backtest": "faces.markets",
+    "bid": "faces.markets",
+    "bill": "faces.analyses",
+    "check_ac": "faces.feeders",
+    "describe_series": "faces.series",
+    "draw_prices": "faces.markets",
+    "fit_prices": "faces.markets",
+    "frontier": "faces.analyses",
+    "generate": "faces.analyses",
+    "hosting_capacity": "faces.feeders",
+    "import_opendss": "faces.feeders",
     "load_study": "facade",
+    "read_series": "faces.series",
+    "report": "faces.report",
+    "run_ability": "faces.generic",
     "solve": "facade",
+    "sweep": "faces.sweep",
     "validate": "facade",
 }
 __all__ = sorted(_HOMES)  # noqa: PLE0605

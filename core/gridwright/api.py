@@ -27,6 +27,7 @@ from gridwright.algebra.solution import Limits as Limits
 from gridwright.algebra.solution import Solution as Solution
 from gridwright.algebra.solution import Status as Status
 from gridwright.algebra.solution import relative_gap as relative_gap
+from gridwright.analysis.sweep_table import sweep_table as sweep_table
 from gridwright.audit.periods import replayed_periods as replayed_periods
 from gridwright.audit.plan import PlanReplay as PlanReplay
 from gridwright.audit.replay import PeriodReplay as PeriodReplay

@@ -11,8 +11,11 @@ from gridwright.registry import Entry, Registry
 from gridwright.v1.catalog_service_pb2 import Catalog
 
 
-def catalog_of(registry: Registry) -> Catalog:
-    """Return each plugin, the schemas of their options, and what failed to load."""
+def catalog_of(registry: Registry, *, served: bool = False) -> Catalog:
+    """Return each plugin, the schemas of their options, and what failed to load.
+
+    A catalog that is `served` leaves out the abilities that no server offers.
+    """
     catalog = Catalog(version=metadata.version("gridwright"))
     described: set[str] = set()
 
@@ -24,6 +27,8 @@ def catalog_of(registry: Registry) -> Catalog:
             file.CopyToProto(catalog.schemas.file.add())
 
     for entry in registry.entries:
+        if served and getattr(entry.plugin, "local_only", False):
+            continue
         catalog.plugins.append(_plugin(entry))
         describe(entry.plugin.options_type.DESCRIPTOR.file)
     for failure in registry.failures:

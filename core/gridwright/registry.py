@@ -29,6 +29,8 @@ HOOKS = {
     "report": "gridwright_reports",
     "ability": "gridwright_abilities",
 }
+_OWN_ABILITIES = metadata.EntryPoint("abilities", "gridwright.abilities", "gridwright")
+"""The core's own, which are there whatever else is installed."""
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,10 @@ class Registry:
         raise StudyError.at(path, unknown(kind, name, self._entries[kind]) + broken)
 
     def _installed(self) -> Iterator[tuple[object, str, str]]:
-        for point in sorted(metadata.entry_points(group="gridwright"), key=lambda p: p.value):
-            package, version = (point.dist.name, point.dist.version) if point.dist else ("", "")
+        points = [_OWN_ABILITIES, *metadata.entry_points(group="gridwright")]
+        for point in sorted(points, key=lambda p: p.value):
+            dist = metadata.distribution("gridwright") if point is _OWN_ABILITIES else point.dist
+            package, version = (dist.name, dist.version) if dist else ("", "")
             modules = [point.value]
             for name in modules:
                 try:
@@ -136,9 +140,11 @@ def _name_of(plugin: Any, hook: str) -> str:
     if inspect.isabstract(plugin):
         missing = ", ".join(sorted(vars(plugin)["__abstractmethods__"]))
         raise TypeError(f"{plugin.__name__} must define {missing}")
-    options: Any = plugin.options_type
-    if not (isinstance(options, type) and issubclass(options, Message)):
-        raise TypeError(f"the `options_type` of {plugin.__name__} must be a protobuf message class")
+    is_ability = hook == HOOKS["ability"]
+    for key in ("request_type", "response_type") if is_ability else ("options_type",):
+        schema = getattr(plugin, key, None)
+        if not (isinstance(schema, type) and issubclass(schema, Message)):
+            raise TypeError(f"the `{key}` of {plugin.__name__} must be a protobuf message class")
     return plugin.name
 
 

@@ -11,10 +11,12 @@ from typing import Any, NoReturn
 import click
 
 from gridwright.analysis.outputs import Assessment, Frontier
+from gridwright.faces.files import write_files
+from gridwright.faces.report import report
 from gridwright.v1 import analysis_pb2 as pb
 from gridwright.v1 import result_pb2
+from gridwright.v1.files_pb2 import File
 from gridwright_cli.main import NO_PLAN
-from gridwright_cli.stored import Stored, write_report
 from gridwright_cli.summary import table
 
 _MONEY = ",.0f"
@@ -36,8 +38,8 @@ def deliver(
     click.echo(output.to_json() if as_json else summarise(output.result))
     if out:
         output.write(out)
-        kind = type(output).__name__.lower()
-        page = write_report(Stored(**{kind: output.result}), out, f"{kind}.html")  # type: ignore[arg-type]
+        name = f"{type(output).__name__.lower()}.html"
+        [page] = write_files([File(name=name, content=report(output)["report.html"])], out)
         click.echo(f"\nWrote {out}. Report: {page}", err=as_json)
     sys.exit({"optimal": 0, "feasible": 0, "rejected": 1}.get(output.status, NO_PLAN))
 

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 WHOLE = click.IntRange(0, 2**31 - 1)
-_OF_READING = ("unit", "time_zone", "date_order", "stamps", "decimal", "encoding", "sheet")
 
 
 def numbers(kind: type) -> Any:
@@ -106,53 +105,13 @@ def price_options(flags: Mapping[str, Any]) -> PriceOptions:
 
 def read_history(file: Path, flags: Mapping[str, Any], **columns: str | None) -> dict[str, Any]:
     """Return a `Series` for each column of prices, and any temperatures, on the market's clock."""
-    from gridwright.study.calendar import format_stamp
-    from gridwright.study.clock import Clock
-    from gridwright.study.zones import Zone
-    from gridwright.v1.series_pb2 import Series
-    from gridwright_plugins.formats.series import SeriesReader
+    from gridwright.faces import market_files
 
-    keys = _fields(Series, flags, _OF_READING)
-    zone_name = keys.pop("time_zone", "")
-    zone = Zone.named(zone_name, "--time-zone") if zone_name else None
-    specs = {name: Series(column=column or "", **keys) for name, column in columns.items()}
-    if flags["temperature"]:
-        specs["temperature"] = Series(column=flags["temperature"], **keys)
-        specs["temperature"].unit = Series.UNIT_NUMBER
-    reader = SeriesReader(zone)
-    with in_file(file):
-        found = {name: reader.read(file, spec).series for name, spec in specs.items()}
-        for series in found.values():
-            if series.time_zone == "UTC" and not zone:
-                raise StudyError.at("", "its times are in UTC; give the market's --time-zone")
-            if zone and (own := Clock.of_series(series, zone, "")).offset is not None:
-                local = Clock.in_zone(own.standard[:1] - own.offset, own.step_minutes, zone)
-                series.start, series.time_zone = format_stamp(local.calendar.stamps[0]), zone_name
-                series.ClearField("clock_changes")
-    for note in dict.fromkeys(note for series in found.values() for note in series.notes):
-        click.echo(f"Warning: {file}: {note}.", err=True)
+    reading = {key: flags[key] for key in market_files.KEYS_OF_READING}
+    found = market_files.read_history(file, columns, flags["temperature"], reading, "--time-zone")
+    for note in market_files.reading_notes(file, found):
+        click.echo(f"Warning: {note}", err=True)
     return found
-
-
-def read_model(file: Path) -> PriceModel:
-    """Return a saved model, or raise all that is wrong with it, by line."""
-    from gridwright.registry import default_registry
-    from gridwright.study import document
-    from gridwright.study.load import StudyFile
-    from gridwright.study.reader import Reader
-    from gridwright.v1.prices_pb2 import PriceModel
-    from gridwright.v1.study_pb2 import Study
-    from gridwright_plugins.formats.content import decode, read_bytes
-    from gridwright_plugins.markets.checks import checked, model_issues, refuse
-
-    with in_file(file):
-        root, repeats = document.parse(decode(read_bytes(file, 8 << 20)))
-    model, reader = PriceModel(), Reader(default_registry())
-    reader.read(root, model)
-    with StudyFile(Study(), str(file), reader.lines, (*repeats, *reader.issues)).located():
-        if not reader.issues:
-            refuse(model_issues(checked(model)))
-    return model
 
 
 def model_text(model: PriceModel, file: Path) -> str:
@@ -198,15 +157,6 @@ def write_file(path: Path, text: str) -> None:
         cause = f"cannot write there: {error.strerror}"
         raise StudyError.at(str(path), f"{cause}; choose another place") from None
     click.echo(f"Wrote {path}", err=True)
-
-
-@contextlib.contextmanager
-def in_file(file: Path) -> Iterator[None]:
-    """Name a file in the issues raised inside."""
-    try:
-        yield
-    except StudyError as error:
-        raise StudyError(replace(issue, file=str(file)) for issue in error.issues) from None
 
 
 @contextlib.contextmanager

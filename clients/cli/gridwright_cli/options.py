@@ -42,6 +42,12 @@ study_arguments = together(
     ),
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+worker_options = together(
+    click.option(
+        "--workers", type=click.IntRange(1, 4096), help="Worker processes.  [default: all cores]"
+    ),
+    click.option("--ray", metavar="ADDRESS", help="Spread the work over this Ray cluster."),
+)
 solver_options = together(
     click.option(
         "--gap",
@@ -60,10 +66,7 @@ solver_options = together(
         metavar="NAME",
         help="auto, direct, benders, progressive_hedging, dantzig_wolfe or sequential.",
     ),
-    click.option(
-        "--workers", type=click.IntRange(1, 4096), help="Worker processes.  [default: all cores]"
-    ),
-    click.option("--ray", metavar="ADDRESS", help="Spread the work over this Ray cluster."),
+    worker_options,
 )
 
 
@@ -80,22 +83,18 @@ def opened(
     Where `registry` can read options but not run their plugins, `check` stands in for the engine.
     """
     from gridwright.facade import with_solver
-    from gridwright.registry import default_registry
-    from gridwright.study.load import read_study_file
-    from gridwright.system.context import Context
+    from gridwright.faces.files import opened_file
 
+    with opened_file(study_file, pairs(overrides), registry, check) as study:
+        yield with_solver(study, **solver)
+
+
+def pairs(overrides: Sequence[str], hint: str = "--set") -> dict[str, str]:
+    """Return the key and the value of each override."""
     for override in overrides:
         if "=" not in override:
-            raise click.BadParameter(
-                f"expected KEY.PATH=VALUE, not {override!r}", param_hint="--set"
-            )
-    pairs = dict(override.split("=", 1) for override in overrides)
-    source = read_study_file(study_file, pairs, registry or default_registry())
-    with source.located():
-        if source.issues:  # Only to find the rest of what is wrong.
-            (check or (lambda study: Context(study, default_registry())))(source.study)
-    with source.located():
-        yield with_solver(source.study, **solver)
+            raise click.BadParameter(f"expected KEY.PATH=VALUE, not {override!r}", param_hint=hint)
+    return dict(override.split("=", 1) for override in overrides)
 
 
 @contextlib.contextmanager
@@ -112,6 +111,11 @@ def interruptible() -> Iterator[Callable[[], bool]]:
         yield pressed.is_set
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+def say(message: str, so_far: object = None) -> None:
+    """Write what an ability tells to standard error."""
+    click.echo(message, err=True)
 
 
 @dataclass

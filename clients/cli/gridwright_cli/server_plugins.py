@@ -15,8 +15,8 @@ from gridwright.registry import HOOKS, Registry, default_registry
 from gridwright.v1.catalog_service_pb2 import Catalog
 from gridwright_client import Client, ServiceError
 
-# Formats and reports run here, and executors take no options from a study.
-_NOT_IN_STUDIES = ("format", "report", "executor")
+# Formats and reports run here, and the others take no options from a study.
+_NOT_IN_STUDIES = ("format", "report", "executor", "ability")
 
 
 def with_server_plugins(client: Client) -> Registry | None:

@@ -46,7 +46,7 @@ class Hosting:
     def __init__(self, context: Context, profile: str = "", by_phase: bool = False) -> None:
         """Generation follows the series `profile`, or is at full output in every step."""
         if profile and profile not in context.study.series:
-            raise StudyError.at("--profile", unknown("series", profile, context.study.series))
+            raise StudyError.at("profile", unknown("series", profile, context.study.series))
         self._context = context
         self._output = Signal(series=[profile]) if profile else Signal(constant=1.0)
         self._feeder = feeder = context.topology.feeder

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import stat
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from gridwright.api import StudyError
@@ -27,14 +30,19 @@ def path_in(folder: Path, name: str) -> Path:
     return folder / name.strip().replace("\\", "/")
 
 
-def read_bytes(path: Path, most: int) -> bytes:
-    """Return a file's content, unless it has more than `most` bytes."""
+def read_bytes(path: Path | bytes, most: int) -> bytes:
+    """Return a file's content, or the content given, unless it has more than `most` bytes."""
+    too_large = refusal(f"it is over the limit of {most >> 20} MiB; keep only the part needed")
+    if isinstance(path, bytes):
+        if len(path) > most:
+            raise too_large
+        return path
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise refusal("it is not a file; check the path")
         if status.st_size > most:
-            raise refusal(f"it is over the limit of {most >> 20} MiB; keep only the part needed")
+            raise too_large
         return path.read_bytes()
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
@@ -62,3 +70,12 @@ def decode(content: bytes, encoding: str = "") -> str:
     if "\0" in text and text[:2000].count("\0") + text[:2000].count("\ufffd") > 5:
         raise refusal("it is not a text file; export the data again as text")
     return text
+
+
+@contextlib.contextmanager
+def in_file(name: str) -> Iterator[None]:
+    """Name a file in the issues raised inside."""
+    try:
+        yield
+    except StudyError as error:
+        raise StudyError(replace(issue, file=name) for issue in error.issues) from None

@@ -24,9 +24,9 @@ def scenarios_csv(prices: PriceScenarios) -> str:
     return "".join(f"{','.join(row)}\n" for row in rows)
 
 
-def read_scenarios(path: Path) -> PriceScenarios:
+def read_scenarios(file: Path | bytes) -> PriceScenarios:
     """Return the scenarios of a text file or a workbook. Titles and empty rows are passed over."""
-    table = read_rows(path, "", "")
+    table = read_rows(file, "", "")
     rows = [(n, row) for n, row in enumerate(table.cells, 1) if any(map(str.strip, row))]
     top = next((at for at, (_, row) in enumerate(rows) if "probability" in map(plain, row)), None)
     if top is None:

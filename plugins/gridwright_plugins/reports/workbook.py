@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -36,12 +37,18 @@ class Workbook(Report):
     name = "workbook"
 
     def write(self, study: Study, result: Result, folder: Path) -> None:
+        (folder / "report.xlsx").write_bytes(self.render(result))
+
+    def render(self, result: Result) -> bytes:
+        """Return the workbook's bytes."""
         import openpyxl
 
         book = openpyxl.Workbook(write_only=True)
         for title, header, rows in _sheets(result):
             _add_sheet(book, title, header, list(rows))
-        book.save(folder / "report.xlsx")
+        content = io.BytesIO()
+        book.save(content)
+        return content.getvalue()
 
 
 def _sheets(result: Result) -> Iterator[Sheet]:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def _installed(_: pb.GetCatalogRequest, engine: Engine) -> pb.Catalog:
     from gridwright.catalog import catalog_of
 
-    return catalog_of(engine.registry)
+    return catalog_of(engine.registry, served=True)
 
 
 # As a task, so that no plugin's code is ever loaded into the server itself.

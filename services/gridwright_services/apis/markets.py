@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import time
 from typing import TYPE_CHECKING
 
-from gridwright.errors import GridwrightError, under
+from google.protobuf.message import Message
+
+from gridwright.errors import under
 from gridwright.v1 import market_service_pb2 as pb
 from gridwright.v1.job_service_pb2 import Job
 from gridwright.v1.market_pb2 import BacktestResult, Bids
-from gridwright.v1.result_pb2 import Progress
+from gridwright_services import abilities
 from gridwright_services.rpc import Call
 from gridwright_services.service import JobKind, Service, Task
 
@@ -17,38 +18,19 @@ if TYPE_CHECKING:
     from gridwright.engine import Engine
 
 
-def _bid(request: pb.ComputeBidsRequest, engine: Engine) -> Bids:
-    from gridwright.api import Limits
-    from gridwright_plugins.markets.bidding import bid
-
+def _bid(request: pb.ComputeBidsRequest, engine: Engine) -> Message:
     with under("problem"):
-        limits = Limits(deadline=engine.deadline, cancelled=engine.cancelled)
-        return bid(request.problem, engine.registry, limits)
+        return abilities.run("bid", request.problem, engine)
 
 
 def _check(request: pb.SubmitBacktestRequest, engine: Engine) -> None:
-    from gridwright_plugins.markets.backtest import check_backtest
-
     with under("backtest"):
-        check_backtest(request.backtest)
+        abilities.check("backtest", request.backtest, engine)
 
 
-def _backtest(request: pb.SubmitBacktestRequest, engine: Engine) -> BacktestResult:
-    from gridwright.api import InterruptedAtLimitError, Limits
-    from gridwright_plugins.markets.backtest import DAYS_AT_ONCE, backtest
-
-    started, limits = time.monotonic(), Limits(deadline=engine.deadline, cancelled=engine.cancelled)
-
-    def report(message: str) -> None:
-        if engine.listener:
-            engine.listener(Progress(seconds=time.monotonic() - started, message=message))
-
-    try:
-        with under("backtest"), engine.resources.pool(engine.registry, DAYS_AT_ONCE) as pool:
-            return backtest(request.backtest, engine.registry, pool, limits, report)
-    except InterruptedAtLimitError:
-        cause = "it was cancelled" if engine.cancelled() else "the server's time for a job ran out"
-        raise GridwrightError(f"the backtest has no result: {cause}") from None
+def _backtest(request: pb.SubmitBacktestRequest, engine: Engine) -> Message:
+    with under("backtest"):
+        return abilities.run("backtest", request.backtest, engine)
 
 
 BID = Task("bid", pb.ComputeBidsRequest, _bid)

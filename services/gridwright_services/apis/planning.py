@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from google.protobuf.message import Message
 
-from gridwright.errors import StudyError
-from gridwright.study.rules import broken_rules
 from gridwright.v1 import planning_service_pb2 as pb
+from gridwright.v1.abilities_pb2 import AssessRequest, FrontierRequest
 from gridwright.v1.analysis_pb2 import Assessment, Frontier
 from gridwright.v1.job_service_pb2 import Job
 from gridwright.v1.result_pb2 import Period, Progress, Result
 from gridwright.v1.study_pb2 import Study
+from gridwright_services import abilities
 from gridwright_services.errors import CallError, require_not_negative
 from gridwright_services.rpc import Call
 from gridwright_services.service import JobKind, Service, Task
@@ -28,25 +28,10 @@ def _validate(request: pb.ValidateStudyRequest, engine: Engine) -> pb.ValidateSt
     return pb.ValidateStudyResponse(warnings=engine.validate(request.study))
 
 
-def _check(request: Any, engine: Engine) -> None:
+def _check(request: pb.SubmitSolveRequest, engine: Engine) -> None:
     from gridwright.system.context import Context
 
     Context(request.study, engine.registry)
-
-
-def _check_frontier(request: pb.SubmitFrontierRequest, engine: Engine) -> None:
-    _check(request, engine)
-    if issues := list(broken_rules(request.options, "options")):
-        raise StudyError(issues)
-
-
-def _check_assessment(request: pb.SubmitAssessmentRequest, engine: Engine) -> None:
-    _check(request, engine)
-    options = request.options
-    options.ClearField("plan")  # A result, which has no rules. This process has its own copy.
-    series = {*request.study.series, *options.futures.series}
-    if issues := list(broken_rules(options, "options", series)):
-        raise StudyError(issues)
 
 
 def _solve(request: pb.SubmitSolveRequest, engine: Engine) -> Iterator[Message]:
@@ -71,22 +56,23 @@ def _solve(request: pb.SubmitSolveRequest, engine: Engine) -> Iterator[Message]:
             yield pb.StreamSeriesResponse(period=piece, period_index=index)
 
 
-def _frontier(request: pb.SubmitFrontierRequest, engine: Engine) -> Frontier:
-    from gridwright.analysis.frontier import frontier
+def _analysis(
+    kind: str, submitted: type[Message], ability: str, asked: Callable[..., Message]
+) -> JobKind[Any]:
+    """Return the kind of job that hands a study and its options to an ability."""
 
-    return frontier(engine, request.study, request.options)
+    def through(step: Callable[[str, Message, Engine], Any]) -> Callable[[Any, Engine], Any]:
+        return lambda job, engine: step(
+            ability, asked(study=job.study, options=job.options), engine
+        )
 
-
-def _assess(request: pb.SubmitAssessmentRequest, engine: Engine) -> Assessment:
-    from gridwright.analysis.assess import assess
-
-    return assess(engine, request.study, request.options)
+    return JobKind(kind, submitted, through(abilities.run), through(abilities.check))
 
 
 VALIDATE = Task("validate", pb.ValidateStudyRequest, _validate)
 SOLVE = JobKind("solve", pb.SubmitSolveRequest, _solve, _check)
-FRONTIER = JobKind("frontier", pb.SubmitFrontierRequest, _frontier, _check_frontier)
-ASSESSMENT = JobKind("assessment", pb.SubmitAssessmentRequest, _assess, _check_assessment)
+FRONTIER = _analysis("frontier", pb.SubmitFrontierRequest, "frontier", FrontierRequest)
+ASSESSMENT = _analysis("assessment", pb.SubmitAssessmentRequest, "assess", AssessRequest)
 
 
 class Planning(Service):

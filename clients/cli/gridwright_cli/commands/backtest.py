@@ -85,14 +85,11 @@ def command(
 
 
 def _here(request: Backtest, workers: int | None) -> BacktestResult:
-    from gridwright.registry import default_registry
-    from gridwright.solving.run import Resources
-    from gridwright_plugins.markets.backtest import DAYS_AT_ONCE, backtest, check_backtest
+    import gridwright
 
-    check_backtest(request)  # Before any worker starts.
-    registry = default_registry()
-    with Resources(workers).pool(registry, DAYS_AT_ONCE, heavy=request.days > 3) as pool:
-        return backtest(request, registry, pool, progress=lambda text: click.echo(text, err=True))
+    return gridwright.backtest(
+        request, workers=workers, progress=lambda update: options.say(update.message)
+    )
 
 
 def _on_server(request: Backtest, server: dict[str, Any]) -> BacktestResult:

@@ -39,29 +39,19 @@ if TYPE_CHECKING:
 @click.option("--gap", type=float, help="The relative gap that counts as optimal.  [default: 1e-6]")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="[default: 300]")
 @options.json_option
-def command(scenarios: Path, market: str, as_json: bool, **flags: Any) -> None:
+def command(scenarios: Path, as_json: bool, **flags: Any) -> None:
     """Find a battery's best price-quantity bids against scenarios of prices per MWh.
 
     Ctrl-C returns the best bids so far.
     """
-    from gridwright.api import Limits, to_json
-    from gridwright.registry import default_registry
-    from gridwright.v1.market_pb2 import BidProblem
-    from gridwright_plugins.markets.bidding import bid
-    from gridwright_plugins.markets.layout import read_scenarios
+    import gridwright
+    from gridwright.faces.market_files import read_scenarios
+    from gridwright.results import to_json
 
-    with market_files.in_file(scenarios):
-        prices = read_scenarios(scenarios)
-    keys = ("cvar_weight", "confidence", "sold_ahead_kw", "gap", "time_limit")
-    problem = BidProblem(
-        prices=prices,
-        battery=market_files.battery_of(flags),
-        market=BidProblem.Market.Value(f"MARKET_{market.upper()}"),
-        **{key: flags[key] for key in keys},
-    )
+    prices = read_scenarios(scenarios)
     with market_files.as_flags(scenarios), options.interruptible() as stop:
-        bids = bid(problem, default_registry(), Limits(cancelled=stop))
-    click.echo(to_json(bids) if as_json else _summary(bids, problem.confidence))
+        bids = gridwright.bid(prices, cancelled=stop, **flags)
+    click.echo(to_json(bids) if as_json else _summary(bids, flags["confidence"]))
 
 
 def _summary(bids: Bids, confidence: float) -> str:

@@ -57,27 +57,35 @@ def command(
     STUDY is a study file, which is solved first, or a folder from `solve --out`. The exit code is
     1 where the true power flow breaks a limit.
     """
-    from gridwright.api import Context, to_json
-    from gridwright.registry import default_registry
+    from gridwright.abilities.calling import Caller
+    from gridwright.plugins.v1.feeder_abilities_pb2 import CheckAcRequest, CheckAcResponse
+    from gridwright.results import Plan, to_json
+    from gridwright.v1.study_pb2 import SolverOptions
     from gridwright_cli.summary import summarise
-    from gridwright_plugins.feeders.ac_check import AcReplay, voltage_options
-    from gridwright_plugins.feeders.opendss import require_opendss
 
-    require_opendss()
-    with planned.study_or_saved(study_file, overrides, **solver) as (study, saved):
-        context = Context(study, default_registry())
-        voltage_options(context)
-        plan = planned.audited_plan(study, saved, workers, ray)
-        replay = AcReplay(context, plan.result, every_step)
-        for _ in range(rounds if tighten else 0):
-            if replay.report.passed or (tighter := replay.tightened()) is None:
-                break
-            click.echo("\n\n".join([*_violations(replay.report), "Tightening them."]), err=True)
-            before = replay.report.objectives
-            plan = planned.audited_plan(tighter, None, workers, ray, _TOO_TIGHT)
-            replay = AcReplay(Context(tighter, default_registry()), plan.result, every_step)
-            replay.report.objectives[:0] = before
-    report = replay.report
+    progress = options.ProgressPrinter()
+
+    def before_tightening(_: str, so_far: CheckAcResponse) -> None:
+        click.echo("\n\n".join([*_violations(so_far.check), "Tightening them."]), err=True)
+        progress.last_bounds = -1.0  # The next solve's clock starts again.
+
+    with (
+        planned.study_or_saved(study_file, overrides) as (study, saved),
+        options.interruptible() as stop,
+    ):
+        request = CheckAcRequest(
+            study=study,
+            result=saved,
+            solver=SolverOptions(**solver),
+            every_step=every_step,
+            tighten=tighten,
+            rounds=rounds,
+        )
+        caller = Caller.of(None, workers, ray, progress, stop, before_tightening)
+        found = caller.run("check_ac", request)
+    if found.HasField("unsolved"):
+        planned.end_without_plan(found.unsolved, _TOO_TIGHT if found.HasField("check") else "")
+    report, plan = found.check, Plan(found.study, found.result)
     parts = [summarise(plan.result)] if len(report.objectives) > 1 else []
     parts += _in_words(report)
     if not report.passed and not tighten:

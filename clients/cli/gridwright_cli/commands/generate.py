@@ -22,41 +22,25 @@ def command(study_file: Path, overrides: tuple[str, ...], as_json: bool, out: Pa
     import io
     import json
 
-    import numpy as np
-
-    from gridwright.errors import StudyError
-    from gridwright.registry import default_registry
-    from gridwright.study.calendar import format_stamp
-    from gridwright.system.context import Context
+    import gridwright
     from gridwright_cli.summary import table
 
     market_files.require_apart([study_file], [out])
     with options.opened(study_file, overrides) as study:
-        if not study.generated:
-            raise StudyError.at("generated", "the study draws no years; add this key")
-        series = Context(study, default_registry()).series
-    drawn = {
-        name: [f"{name}#{number + 1}" for number in range(spec.count)]
-        for spec in study.generated
-        for name in spec.series
-    }
+        drawn = gridwright.generate(study)
     ranges, rows = [], []
-    for name, years in drawn.items():
-        for figure, measure in (("mean", np.mean), ("peak", np.max)):
-            own, *others = (float(measure(series.values[each])) for each in (name, *years))
-            ends = {"lowest": min(others), "highest": max(others)}
-            ranges.append({"series": name, "figure": figure, "own": own} | ends)
-            shares = (f" ({x / own - 1:+.1%})" if own > 0 else "" for x in ends.values())
-            shown = (f"{x:,.6g}{share}" for x, share in zip(ends.values(), shares, strict=True))
-            rows.append([name, figure, f"{own:,.6g}", *shown])
+    for found in drawn.ranges:
+        ranges.append({field.name: getattr(found, field.name) for field in found.DESCRIPTOR.fields})
+        own, ends = found.own, (found.lowest, found.highest)
+        shown = (f"{x:,.6g}" + (f" ({x / own - 1:+.1%})" if own > 0 else "") for x in ends)
+        rows.append([found.series, found.figure, f"{own:,.6g}", *shown])
     header = ["Series", "Figure", "In the study", "Lowest year", "Highest year"]
     click.echo(json.dumps({"ranges": ranges}, indent=2) if as_json else table(header, rows, 2))
     if out:
-        names, text = [year for years in drawn.values() for year in years], io.StringIO()
+        names, text = [year.name for year in drawn.years], io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         # A spreadsheet would run a name that begins like a formula.
         writer.writerow(["time", *(f"'{n}" if n[0] in "=+-@\t\r" else n for n in names)])
-        values = np.column_stack([series.values[name] for name in names])
-        for stamp, row in zip(series.calendar.stamps, values, strict=True):
-            writer.writerow([format_stamp(stamp), *(f"{value:.8g}" for value in row)])
+        for time, *row in zip(drawn.times, *(year.values for year in drawn.years), strict=True):
+            writer.writerow([time, *(f"{value:.8g}" for value in row)])
         market_files.write_file(out, text.getvalue())

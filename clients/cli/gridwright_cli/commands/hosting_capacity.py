@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
+from gridwright.errors import StudyError
 from gridwright_cli import options, planned
 
 
@@ -36,13 +38,32 @@ def command(
     Each figure is for that bus alone, on top of the plan as it is dispatched. STUDY is a study
     file, which is solved first, or a folder from `solve --out`.
     """
-    from gridwright.api import Context, to_json
-    from gridwright.registry import default_registry
-    from gridwright_plugins.feeders.hosting import Hosting
+    from gridwright.abilities.calling import Caller
+    from gridwright.plugins.v1.feeder_abilities_pb2 import HostingCapacityRequest
+    from gridwright.results import to_json
+    from gridwright.v1.study_pb2 import SolverOptions
 
-    with planned.study_or_saved(study_file, overrides, **solver) as (study, saved):
-        hosting = Hosting(Context(study, default_registry()), profile, by_phase)
-        found = hosting.beside(planned.audited_plan(study, saved, workers, ray).result)
+    with (
+        planned.study_or_saved(study_file, overrides) as (study, saved),
+        options.interruptible() as stop,
+    ):
+        request = HostingCapacityRequest(
+            study=study,
+            result=saved,
+            solver=SolverOptions(**solver),
+            profile=profile,
+            by_phase=by_phase,
+        )
+        caller = Caller.of(None, workers, ray, options.ProgressPrinter(), stop)
+        try:
+            answer = caller.run("hosting_capacity", request)
+        except StudyError as error:
+            raise StudyError(
+                replace(i, path="--profile") if i.path == "profile" else i for i in error.issues
+            ) from None
+    if answer.HasField("unsolved"):
+        planned.end_without_plan(answer.unsolved)
+    found = answer.capacity
     if as_json:
         click.echo(to_json(found))
         return

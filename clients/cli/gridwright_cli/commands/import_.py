@@ -3,19 +3,11 @@
 from __future__ import annotations
 
 import os
-import textwrap
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from gridwright.errors import StudyError
-
-if TYPE_CHECKING:
-    from gridwright_plugins.feeders.imported import Profile
-
-_PREFACE = "Imported from OpenDSS. Add a horizon, tariffs and the technologies to consider."
 
 
 @click.group()
@@ -43,45 +35,21 @@ def opendss(master: Path, out: Path | None, profile: Path | None, column: str) -
 
     MASTER is a script, and OpenDSS runs its commands: import only files that you trust.
     """
-    import yaml
-
-    from gridwright_plugins.feeders.imported import ImportedFeeder
+    import gridwright
 
     if out and os.path.lexists(out):
         raise StudyError.at(str(out), "it already exists; name another file")
     if column and not profile:
         raise click.UsageError("--column picks a column of --profile; give that too")
-    shape = _profile(profile, column, out.parent if out else Path()) if profile else None
-    feeder = ImportedFeeder(master, shape)
-    notes = list(feeder.notes())
-    comments = [line for note in (_PREFACE, *notes) for line in textwrap.wrap(note, 98)]
-    keys = yaml.safe_dump(feeder.keys(), sort_keys=False, default_flow_style=None, width=200)
-    text = "".join(f"# {line}\n" for line in comments) + keys
+    folder = out.parent if out else Path()
+    feeder = gridwright.import_opendss(master, profile=profile, column=column, folder=folder)
     if out:
-        _write_new(out, text)
+        _write_new(out, feeder.study_yaml)
     else:
-        click.echo(text, nl=False)
-    counts = (
-        f"{len(feeder.study.network.branches):,} branches and {len(feeder.study.sites):,} sites"
-    )
-    click.echo("\n".join([f"Imported {counts}{f' to {out}' if out else ''}.", *notes]), err=True)
-
-
-def _profile(file: Path, column: str, folder: Path) -> Profile:
-    import numpy as np
-
-    from gridwright.v1.series_pb2 import Series
-    from gridwright_plugins.feeders.imported import Profile
-    from gridwright_plugins.formats.series import SeriesReader
-
-    try:
-        values = np.array(SeriesReader().read(file, Series(column=column)).series.values)
-    except StudyError as error:
-        raise StudyError(replace(issue, file=str(file)) for issue in error.issues) from None
-    if not np.isfinite(values).all() or values.max(initial=0.0) <= 0:
-        raise StudyError.at(str(file), "a profile needs a positive peak and no gaps; correct it")
-    keys = {"file": Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()}
-    return Profile(keys | ({"column": column} if column else {}), values.min(), values.max())
+        click.echo(feeder.study_yaml, nl=False)
+    counts = f"{feeder.branches:,} branches and {feeder.sites:,} sites"
+    done = f"Imported {counts}{f' to {out}' if out else ''}."
+    click.echo("\n".join([done, *feeder.notes]), err=True)
 
 
 def _write_new(path: Path, text: str) -> None:

@@ -41,11 +41,12 @@ def command(
     **flags: Any,
 ) -> None:
     """Draw a day's hourly prices, per MWh, from the history before that day."""
+    import gridwright
+    from gridwright.faces.market_files import read_model
     from gridwright.results import to_json
-    from gridwright.v1.prices_pb2 import Draws, PriceHistory
+    from gridwright.v1.prices_pb2 import PriceHistory
     from gridwright_cli.summary import table
     from gridwright_plugins.markets import layout, pages
-    from gridwright_plugins.markets.prices import draw_prices, fit_prices
 
     market_files.require_apart([history, model_file], [*out, save_model])
     if history and not model_file:
@@ -57,16 +58,16 @@ def command(
             **series,
         )
         with market_files.as_flags(history):
-            model = fit_prices(request)
+            model = gridwright.fit_prices(request)
     elif model_file and not history:
         if given := [name for name, v in flags.items() if v is not None and v is not False]:
             flag = f"--{given[0].replace('_', '-')}"
             raise click.UsageError(f"{flag} is for fitting; with --model, edit the model instead")
-        model = market_files.read_model(model_file)
+        model = read_model(model_file)
     else:
         raise click.UsageError("give either HISTORY or --model")
     with market_files.as_flags(model_file):
-        prices = draw_prices(model, Draws(count=count, seed=seed, reduce=reduce))
+        prices = gridwright.draw_prices(model, count=count, seed=seed, reduce=reduce)
 
     if not model.known_until.startswith(f"{model.day} 00:00"):
         gap = f"no price is known from {model.known_until}, so the traces start from there"

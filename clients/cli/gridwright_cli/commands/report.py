@@ -21,6 +21,7 @@ def command(folder: Path, out: Path | None) -> None:
     DIR is what --out wrote for `solve`, `frontier` or `assess`. Where it holds several of them,
     the page shows them together.
     """
-    from gridwright_cli.stored import read_stored, write_report
+    import gridwright
 
-    click.echo(f"Report: {write_report(read_stored(folder), out or folder)}")
+    gridwright.report(folder, out=out or folder)
+    click.echo(f"Report: {(out or folder) / 'report.html'}")

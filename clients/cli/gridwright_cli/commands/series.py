@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,7 @@ import click
 from gridwright_cli import options
 
 if TYPE_CHECKING:
-    from gridwright_plugins.formats.series import Reading
+    from gridwright.v1.files_pb2 import SeriesSummary
 
 _UNITS = (
     "W",
@@ -54,17 +53,9 @@ def command(file: Path, as_json: bool, **keys: Any) -> None:
 
     Each option is also a key of a study's series.
     """
-    from gridwright.errors import StudyError
-    from gridwright.v1.series_pb2 import Series
-    from gridwright_plugins.formats.series import SeriesReader
+    import gridwright
 
-    given = {key: value for key, value in keys.items() if value is not None}
-    for key in given.keys() & {"unit", "date_order", "stamps", "decimal"}:
-        given[key] = f"{key}_{given[key]}".upper()
-    try:
-        facts = _facts(SeriesReader().read(file, Series(**given)))
-    except StudyError as error:
-        raise StudyError(replace(issue, file=str(file)) for issue in error.issues) from None
+    facts = _facts(gridwright.describe_series(file, **keys))
     if as_json:
         click.echo(json.dumps(facts, indent=2))
         return
@@ -76,43 +67,10 @@ def command(file: Path, as_json: bool, **keys: Any) -> None:
             click.echo(f"{key.replace('_', ' '):15}{text}")
 
 
-def _facts(reading: Reading) -> dict[str, Any]:
-    import numpy as np
-
-    from gridwright.errors import StudyError
-    from gridwright.study.calendar import format_stamp
-    from gridwright.study.clock import start_of
-    from gridwright.study.rules import LARGEST_NUMBER
-    from gridwright.v1.series_pb2 import Series
-
-    series = reading.series
-    values = np.array(series.values)
-    known = values[~np.isnan(values)]
-    if not len(known) or np.abs(known).max() > LARGEST_NUMBER:
-        raise StudyError.at("", f"it needs values, all within ±{LARGEST_NUMBER:g}; correct it")
-
-    def shown(step: int) -> str:
-        moved = sum(change.minutes for change in series.clock_changes if change.step <= step)
-        minute = start_of(series, "") + step * series.step_minutes + moved
-        return format_stamp(np.datetime64(minute, "m"))
-
-    units = {f"UNIT_{unit.upper()}": unit for unit in _UNITS}
-    return {
-        "column": series.column,
-        "unit": units.get(Series.Unit.Name(series.unit)),
-        "start": shown(0),
-        "last": shown(len(values) - 1),
-        "steps": len(values),
-        "step_minutes": series.step_minutes,
-        "missing": len(values) - len(known),
-        "sum": float(known.sum()),
-        "mean": float(known.mean()),
-        "min": float(known.min()),
-        "max": float(known.max()),
-        "time_zone": series.time_zone or None,
-        "clock_changes": [
-            f"{c.minutes:+} minutes to {shown(c.step)}" for c in series.clock_changes
-        ],
-        "columns": reading.columns,
-        "notes": list(series.notes),
-    }
+def _facts(summary: SeriesSummary) -> dict[str, Any]:
+    facts: dict[str, Any] = {}
+    for field in summary.DESCRIPTOR.fields:
+        value = getattr(summary, field.name)
+        is_absent = field.has_presence and not summary.HasField(field.name)  # type: ignore[arg-type]
+        facts[field.name] = None if is_absent else list(value) if field.is_repeated else value
+    return facts

@@ -39,33 +39,18 @@ def command(
 
     --gap and --time-limit apply to each solve. Ctrl-C returns the plans found so far.
     """
-    import gridwright
-    from gridwright_cli.sweeping import Sweep, combinations
+    from gridwright.abilities.calling import Caller
+    from gridwright.faces.sweep import sweep_file
+    from gridwright.v1.result_pb2 import STATUS_FEASIBLE, STATUS_OPTIMAL
+    from gridwright_cli.sweeping import cases_of, summarise_sweep
 
-    runs = combinations(vary, taken=overrides, flags=solver)
-
-    def opened(run: dict[str, str]) -> Any:
-        settings = [*overrides, *(f"{key}={value}" for key, value in run.items())]
-        return options.opened(study_file, settings, **solver)
-
-    # A mistake in the last value should not wait for the solves before it.
-    for run in runs:
-        with opened(run) as study:
-            gridwright.validate(study)
-    sweep = Sweep(study.name)
+    cases = cases_of(vary, taken=overrides, flags=solver)
     with options.interruptible() as stop:
-        for number, run in enumerate(runs, start=1):
-            if stop():
-                break
-            settings = ", ".join(f"{key}={value}" for key, value in run.items())
-            click.echo(f"{number} of {len(runs)}: {settings}", err=True)
-            with opened(run) as study:
-                try:
-                    plan = gridwright.solve(study, workers=workers, ray=ray, cancelled=stop)
-                    sweep.add(run, plan)
-                except gridwright.SolverError as error:
-                    sweep.add_failure(run, str(error))
-    click.echo(sweep.to_json() if as_json else sweep.summary())
+        caller = Caller.of(None, workers, ray, cancelled=stop, audience=options.say)
+        sweep = sweep_file(study_file, options.pairs(overrides), cases, solver, caller)
+    click.echo(sweep.to_json() if as_json else summarise_sweep(sweep.result))
     if out:
-        click.echo(f"Report: {sweep.write(out)}", err=True)
-    sys.exit(0 if sweep.has_plan else NO_PLAN)
+        sweep.write(out)
+        click.echo(f"Report: {out / 'sweep.html'}", err=True)
+    has_plan = any(run.status in (STATUS_OPTIMAL, STATUS_FEASIBLE) for run in sweep.result.runs)
+    sys.exit(0 if has_plan else NO_PLAN)

@@ -66,7 +66,7 @@ class Reading:
 
 
 class _File:
-    def __init__(self, path: Path, spec: Series) -> None:
+    def __init__(self, path: Path | bytes, spec: Series) -> None:
         rows = read_rows(path, spec.encoding, spec.sheet)
         self.separator = rows.separator
         self.times = {
@@ -124,7 +124,7 @@ class SeriesReader:
         times = self._file(path, spec).times.values()
         return bool(spec.start or spec.year) or all(each.has_years for each in times)
 
-    def read(self, path: Path, spec: Series) -> Reading:
+    def read(self, path: Path | bytes, spec: Series) -> Reading:
         """Return the series that `spec` asks of a file."""
         if spec.values or spec.clock_changes:
             raise refusal("give `file`, or `values` and `clock_changes`, not both")
@@ -143,7 +143,7 @@ class SeriesReader:
         names = [each.name for each in file.columns]
         return Reading(series, names, bool(spec.unit), times.is_tidy, _array_kw(column))
 
-    def _file(self, path: Path, spec: Series) -> _File:
+    def _file(self, path: Path | bytes, spec: Series) -> _File:
         key = (path, spec.encoding, spec.sheet, spec.date_order)
         if key not in self._files:
             try:

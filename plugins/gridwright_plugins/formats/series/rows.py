@@ -36,9 +36,9 @@ class Rows:
     """Empty where the file's numbers are typed, and so written here with a decimal point."""
 
 
-def read_rows(path: Path, encoding: str, sheet: str) -> Rows:
-    """Return the rows of a file, whose kind is told by its content."""
-    content = read_bytes(path, LARGEST_FILE)
+def read_rows(file: Path | bytes, encoding: str, sheet: str) -> Rows:
+    """Return the rows of a file or of its bytes. Its kind is told by its content."""
+    content = read_bytes(file, LARGEST_FILE)
     if content.startswith(b"PK\x03\x04"):
         return Rows(_workbook(content, sheet))
     if content.startswith(b"\xd0\xcf\x11\xe0"):

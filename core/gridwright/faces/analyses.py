@@ -1,4 +1,4 @@
-"""The analyses of the Python API."""
+"""Bills, generated years, the frontier and the assessment, from Python."""
 
 from __future__ import annotations
 
@@ -6,20 +6,42 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from gridwright.algebra.solution import Limits
-from gridwright.analysis.assess import assess as run_assessment
-from gridwright.analysis.frontier import frontier as run_frontier
+from gridwright.abilities.calling import Caller
 from gridwright.analysis.inputs import read_futures, read_result
 from gridwright.analysis.outputs import Assessment, Frontier
-from gridwright.engine import Engine
 from gridwright.errors import StudyError
 from gridwright.facade import load_study, with_solver
+from gridwright.faces.files import StudySource, opened, registry_for
 from gridwright.registry import Registry, default_registry
 from gridwright.results import Plan
-from gridwright.solving.run import Resources
+from gridwright.v1.abilities_pb2 import (
+    AssessRequest,
+    BillRequest,
+    DrawnYears,
+    FrontierRequest,
+    GenerateRequest,
+)
 from gridwright.v1.analysis_pb2 import AssessmentOptions, FrontierOptions, Futures
+from gridwright.v1.bill_pb2 import Bills
 from gridwright.v1.result_pb2 import Progress, Result
 from gridwright.v1.study_pb2 import Study
+
+
+def bill(study: StudySource, *, registry: Registry | None = None) -> Bills:
+    """Return each meter's monthly bills in the first year, without optimising.
+
+    Solar that exists, or that `fixed` builds in year 1, runs at its profile. The rest is idle.
+    """
+    caller = Caller.of(registry_for(study, registry))
+    with opened(study, caller.registry) as (given, _):
+        return caller.run("bill", BillRequest(study=given))
+
+
+def generate(study: StudySource, *, registry: Registry | None = None) -> DrawnYears:
+    """Return the years that a study's `generated` key draws, and their ranges."""
+    caller = Caller.of(registry_for(study, registry))
+    with opened(study, caller.registry) as (given, _):
+        return caller.run("generate", GenerateRequest(study=given))
 
 
 def frontier(
@@ -45,9 +67,9 @@ def frontier(
     registry = registry or default_registry()
     study = study if isinstance(study, Study) else load_study(study, registry=registry)
     study = with_solver(study, gap=gap, time_limit=time_limit, backend=backend, strategy=strategy)
-    engine = Engine(registry, Resources(workers, ray), progress, cancelled or Limits.cancelled)
+    caller = Caller.of(registry, workers, ray, progress, cancelled)
     options = FrontierOptions(points=points, limits=limits, confidence=confidence)
-    return Frontier(run_frontier(engine, study, options))
+    return Frontier(caller.run("frontier", FrontierRequest(study=study, options=options)))
 
 
 def assess(
@@ -81,7 +103,7 @@ def assess(
     registry = registry or default_registry()
     study = study if isinstance(study, Study) else load_study(study, registry=registry)
     study = with_solver(study, gap=gap, time_limit=time_limit, backend=backend, strategy=strategy)
-    engine = Engine(registry, Resources(workers, ray), progress, cancelled or Limits.cancelled)
+    caller = Caller.of(registry, workers, ray, progress, cancelled)
     source = None
     if isinstance(futures, str | os.PathLike):
         futures, source = read_futures(futures, registry)
@@ -99,7 +121,7 @@ def assess(
         interval=interval,
     )
     try:
-        return Assessment(run_assessment(engine, study, options))
+        return Assessment(caller.run("assess", AssessRequest(study=study, options=options)))
     except StudyError as error:
         if source is None or not all(i.path.startswith("futures.") for i in error.issues):
             raise

@@ -1,0 +1,88 @@
+"""Reads the files of the market tools: histories, scenarios and saved models."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from gridwright.abilities.calling import Caller
+from gridwright.errors import StudyError
+from gridwright.faces.files import AnyPath, in_file, read_file
+from gridwright.faces.requests import filled
+from gridwright.study import document
+from gridwright.study.calendar import format_stamp
+from gridwright.study.clock import Clock
+from gridwright.study.load import StudyFile
+from gridwright.study.reader import Reader
+from gridwright.study.zones import Zone
+from gridwright.v1.files_pb2 import ReadPriceScenariosRequest, ReadSeriesRequest
+from gridwright.v1.prices_pb2 import PriceModel, PriceScenarios
+from gridwright.v1.scenario_service_pb2 import DrawPricesRequest
+from gridwright.v1.series_pb2 import Series
+from gridwright.v1.study_pb2 import Study
+
+KEYS_OF_READING = ("unit", "time_zone", "date_order", "stamps", "decimal", "encoding", "sheet")
+_LARGEST_MODEL = 8 << 20
+
+
+def read_history(
+    file: AnyPath,
+    columns: Mapping[str, str | None],
+    temperature: str | None,
+    reading: Mapping[str, Any],
+    zone_key: str = "time_zone",
+) -> dict[str, Series]:
+    """Return a `Series` for each column of prices, and any temperatures, on the market's clock.
+
+    `reading` holds `KEYS_OF_READING`, and `zone_key` is what the user calls the time zone.
+    """
+    caller, keys = Caller(), dict(reading)
+    zone_name = keys.pop("time_zone", None) or ""
+    zone = Zone.named(zone_name, zone_key) if zone_name else None
+    wanted = {name: keys | {"column": column} for name, column in columns.items()}
+    if temperature:
+        wanted["temperature"] = keys | {"column": temperature, "unit": "number"}
+    specs = [filled(Series(), each, caller.registry) for each in wanted.values()]
+    request = ReadSeriesRequest(
+        file=read_file(file), series=specs, time_zone=zone_name, keep_unit=True
+    )
+    found = dict(zip(wanted, caller.run("read_series", request).series, strict=True))
+    with in_file(file):
+        for series in found.values():
+            if series.time_zone == "UTC" and not zone:
+                raise StudyError.at("", f"its times are in UTC; give the market's {zone_key}")
+            if zone and (own := Clock.of_series(series, zone, "")).offset is not None:
+                local = Clock.in_zone(own.standard[:1] - own.offset, own.step_minutes, zone)
+                series.start, series.time_zone = format_stamp(local.calendar.stamps[0]), zone_name
+                series.ClearField("clock_changes")
+    return found
+
+
+def reading_notes(file: AnyPath, found: Mapping[str, Series]) -> list[str]:
+    """Return what was assumed in reading a history."""
+    notes = dict.fromkeys(note for series in found.values() for note in series.notes)
+    return [f"{os.fspath(file)}: {note}." for note in notes]
+
+
+def read_scenarios(file: AnyPath) -> PriceScenarios:
+    """Return the scenarios in a table with a row for each."""
+    return Caller().run("read_price_scenarios", ReadPriceScenariosRequest(file=read_file(file)))
+
+
+def read_model(file: AnyPath) -> PriceModel:
+    """Return a saved model, or raise all that is wrong with it, by line."""
+    with in_file(file):
+        root, repeats = document.parse(document.decode(read_file(file, _LARGEST_MODEL).content))
+    caller = Caller()
+    model, reader = PriceModel(), Reader(caller.registry)
+    reader.read(root, model)
+    with StudyFile(Study(), os.fspath(file), reader.lines, (*repeats, *reader.issues)).located():
+        try:
+            if not reader.issues:
+                caller.check("draw_prices", DrawPricesRequest(model=model))
+        except StudyError as error:
+            inside = (replace(i, path=i.path.partition(".")[2]) for i in error.issues)
+            raise StudyError(inside) from None
+    return model
