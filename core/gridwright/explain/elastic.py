@@ -66,13 +66,11 @@ class Slack:
 def slacks_of(program: Program, master: Program, typical_kw: float) -> list[Slack]:
     """Return the limits among the rows of a block's program, or of the master itself."""
     is_master = program is master
-    # A row that shares its name with a variable only defines that variable.
-    defining = {f.label if is_master else _unplaced(f.label) for f in program.columns}
-    defining |= set() if is_master else {_unplaced(f.label) for f in master.columns}
+    defining = _definitions(program, master)
     grouped: dict[Label, list[Family]] = {}
     for family in program.rows:
         label = family.label
-        if family.size and (label if is_master else _unplaced(label)) not in defining:
+        if family.size and family not in defining:
             limit = label if is_master else replace(label, stage=None, block=None)
             grouped.setdefault(limit, []).append(family)
     slacks = []
@@ -97,6 +95,27 @@ def survey(problem: Problem, typical_kw: float) -> list[list[Slack]]:
     programs = (problem.block(number).program for number in range(problem.block_count))
     found = (slacks_of(program, problem.master, typical_kw) for program in programs)
     return [[replace(slack, rows=none, positions=none) for slack in block] for block in found]
+
+
+def _definitions(program: Program, master: Program) -> set[Family]:
+    """Return the rows that only give a value to the variable of their own name.
+
+    An inequality on a variable that has a cap, or on nothing else, is a limit whatever it is called.
+    """
+    is_master = program is master
+    named = {f.label if is_master else _unplaced(f.label): f for f in program.columns}
+    linked = set() if is_master else {_unplaced(f.label) for f in master.columns}
+    terms, found = np.diff(program.matrix.indptr), set()
+    for family in program.rows:
+        key, rows = family.label if is_master else _unplaced(family.label), family.span
+        if key in linked:
+            found.add(family)
+        elif key in named:
+            is_capped = np.isfinite(program.upper[named[key].span]).any()
+            is_equation = (program.row_lower[rows] == program.row_upper[rows]).all()
+            if is_equation or (not is_capped and (terms[rows] > 1).any()):
+                found.add(family)
+    return found
 
 
 def _unplaced(label: Label) -> Label:

@@ -33,14 +33,13 @@ class Owners:
 
         A plugin may sell a technology's service through a variable of the site or of the study.
         Where one technology's capacity alone limits that variable, it counts as the technology's,
-        and so do the rows between them.
+        and so do the rows that limit it. Duals would miss what exists already, which is a constant.
         """
         program = block.program
         of_rows = self._of(program.rows, program.row_count)
         of_columns = self._of(program.columns, program.column_count)
         of_columns[: len(block.links)] = self.of_master[block.links]
-        is_sold = _paid_by_plugins(block, costs) & (of_columns == NOBODY)
-        if not is_sold.any():
+        if not (is_sold := _sold_by_plugins(block, costs)).any():
             return of_rows, of_columns
         rows, columns = entry_rows(program.matrix), program.matrix.indices
         counted = ~cost_totals(program)[rows]
@@ -52,13 +51,12 @@ class Owners:
         beside = _Members(program.column_count)
         beside.add(columns, in_row.lowest[rows])
         beside.add(columns, in_row.highest[rows])
-        sizes_it = of_rows != NOBODY
-        sizes_it[rows[(columns < len(block.links)) & (of_columns[columns] != NOBODY)]] = True
-        is_sized = np.bincount(columns, sizes_it[rows], program.column_count) > 0
-        adopted = is_sold & is_sized & (beside.sole != NOBODY)
-        of_columns[adopted] = beside.sole[adopted]
-        between = rows[adopted[columns]]
-        of_rows[between] = in_row.sole[between]
+        has_capacity = of_rows != NOBODY
+        has_capacity[rows[(columns < len(block.links)) & (of_columns[columns] != NOBODY)]] = True
+        is_sold &= beside.sole != NOBODY
+        limiting = is_sold[columns] & has_capacity[rows]
+        of_columns[columns[limiting]] = beside.sole[columns[limiting]]
+        of_rows[rows[limiting]] = in_row.sole[rows[limiting]]
         return of_rows, of_columns
 
     def _of(self, families: Sequence[Family], count: int) -> Indices:
@@ -94,12 +92,12 @@ class _Members:
         return np.where(self.lowest == self.highest, self.highest, NOBODY)
 
 
-def _paid_by_plugins(block: Block, costs: Sequence[Cost]) -> Mask:
-    """Return the block's own columns that a plugin pays for."""
-    paid = np.zeros(block.program.column_count, bool)
+def _sold_by_plugins(block: Block, costs: Sequence[Cost]) -> Mask:
+    """Return the block's own columns on which a plugin pays an income."""
+    is_sold = np.zeros(block.program.column_count, bool)
     for cost in costs:
         if cost.plugin:
             amount = block.locate(Expr.of(cost.amount))
-            paid[amount.columns[amount.coefficients != 0]] = True
-    paid[: len(block.links)] = False
-    return paid
+            is_sold[amount.columns[amount.coefficients < 0]] = True
+    is_sold[: len(block.links)] = False
+    return is_sold

@@ -10,9 +10,10 @@ import numpy as np
 from gridwright.algebra.expression import Array, Indices
 from gridwright.algebra.program import Axis
 from gridwright.explain.elastic import Firmness, Slack
+from gridwright.explain.ratings import RATINGS
 from gridwright.study.calendar import Steps, format_stamp
 from gridwright.system.context import Context
-from gridwright.system.streams import FIXED_PLAN, NETWORK_CAPACITY
+from gridwright.system.streams import ENERGY, FIXED_PLAN, NETWORK_CAPACITY
 from gridwright.v1.explanation_pb2 import Shortfall
 
 NEGLIGIBLE = 1e-5
@@ -83,11 +84,15 @@ def _amount(value: float, unit: str) -> str:
 
 
 def _is_rating(slack: Slack) -> bool:
-    return bool(slack.limit.branch and slack.unit and slack.limit.stream == NETWORK_CAPACITY)
+    """Whether a branch's key sets it. Its name is then that key, and any direction or phase."""
+    limit = slack.limit
+    is_capacity = bool(limit.branch and slack.unit and limit.stream == NETWORK_CAPACITY)
+    return is_capacity and limit.name.partition(" ")[0] in RATINGS
 
 
 def _is_balance(slack: Slack) -> bool:
-    return slack.firmness is Firmness.BALANCE and slack.limit.axis is Axis.STEP
+    limit = slack.limit
+    return slack.firmness is Firmness.BALANCE and limit.axis is Axis.STEP and limit.stream == ENERGY
 
 
 def _message(shortfall: Shortfall, slack: Slack, has_futures: bool) -> str:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from gridwright.algebra.expression import Expr
 from gridwright.algebra.program import Label
+from gridwright.errors import PluginError
 from gridwright.model.block import BlockScope, Draft
 from gridwright.model.capacity import AssetPlanning
 from gridwright.model.meter import Meter
@@ -39,6 +41,11 @@ class UnitOperation(BlockScope, UnitScope):
         """
         if not self._offers(direction):
             return Expr.of(0.0, len(self.steps))
+        if replace(self.label, name=f"{name}_kw") in self.draft.traces:
+            raise PluginError(
+                f"{self.label.place} already reports {name}_kw; give each buyer of headroom a "
+                "name of its own"
+            )
         held = self.variable(name)
         self.report(f"{name}_kw", held)
         self._claims.append(Claim(direction, held, hours))

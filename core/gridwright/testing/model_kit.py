@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import pickle
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -47,6 +48,8 @@ class ModelKit:
 
     plugin: Any
     """The class under test."""
+    companions: Sequence[Any] = ()
+    """Other plugins that it needs and that are not installed: classes, or modules with hooks."""
     decomposes = True
     """Whether its operation is linear, so that Benders must give the direct answer."""
 
@@ -126,7 +129,10 @@ class ModelKit:
         return keys
 
     def _registry(self) -> Registry:
-        return Registry([_Offer(self.plugin)])
+        return Registry(
+            _Offer(each) if isinstance(each, type) else each
+            for each in (self.plugin, *self.companions)
+        )
 
     def _load(self, keys: Keys, registry: Registry) -> Study:
         with tempfile.TemporaryDirectory() as folder:

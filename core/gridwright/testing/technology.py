@@ -6,7 +6,7 @@ import numpy as np
 
 from gridwright.audit.plan import PlanReplay
 from gridwright.testing.model_kit import Keys, ModelKit
-from gridwright.v1.result_pb2 import Result
+from gridwright.v1.result_pb2 import Period, Result, Trace
 
 _NAME = "under_test"
 
@@ -21,7 +21,7 @@ class TechnologyKit(ModelKit):
         result = self._solved(self._with_plugin())
         built = [entry for entry in result.investments if entry.technology == _NAME]
         assert built, "nothing was built, so nothing is tested; lower its cost in `keys`"
-        traces = [t for period in result.periods for t in period.traces if t.technology == _NAME]
+        traces = [trace for period in result.periods for trace in _own_traces(period)]
         assert any(np.any(trace.values) for trace in traces), "it reports no operation"
 
     def test_the_audit_notices_operation_without_capacity(self) -> None:
@@ -34,9 +34,8 @@ class TechnologyKit(ModelKit):
 
     def test_the_audit_notices_a_false_trace(self) -> None:
         result = self._solved(self._with_plugin())
-        for trace in result.periods[-1].traces:
-            if trace.technology == _NAME:
-                trace.values[0] += 1 + 2 * max(map(abs, trace.values))
+        for trace in _own_traces(result.periods[-1]):
+            trace.values[0] += 1 + 2 * max(map(abs, trace.values))
         assert self._is_refused(result), "`check` accepts traces that were tampered with"
 
     def _is_refused(self, result: Result) -> bool:
@@ -47,3 +46,7 @@ class TechnologyKit(ModelKit):
         entry = {"name": _NAME, "type": self.plugin.name} | self.keys
         keys["sites"][0].setdefault("technologies", []).append(entry)
         return keys
+
+
+def _own_traces(period: Period) -> list[Trace]:
+    return [t for t in (*period.traces, *period.labelled_traces) if t.technology == _NAME]

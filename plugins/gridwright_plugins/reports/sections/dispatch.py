@@ -16,6 +16,8 @@ from gridwright_plugins.reports.sections.wires import rating_in
 _SUPPLY = {"output_kw": 1, "discharge_kw": 1, "saved_kw": 1, "shed_kw": 1, "charge_kw": -1}
 _DRAW = {"import_kw": 1, "net_kw": 1, "export_kw": -1}
 _LOAD = {"load_kw": 1}
+_UNMET = _LOAD | {name: -sign for name, sign in _DRAW.items()} | {"unserved_kw": -1}
+_BUILT_IN = ("solar", "storage", "generator", "efficiency", "demand_response")
 HOUR_TICKS = {float(hour): f"{hour:02}:00" for hour in range(0, 25, 6)}
 
 
@@ -81,21 +83,41 @@ def _critical(study: Study, result: Result) -> Iterator[tuple[str, int, int]]:
             yield "Highest export", number, int(drawn.argmin())
 
 
+def _supply(study: Study, period: Period) -> dict[str, Array]:
+    """Return the kW that each technology puts into its site.
+
+    Only the built-in types' traces have a known meaning: a plugin's `output_kw` may be heat. The
+    others supply what is left of their site's balance.
+    """
+    supply: dict[str, Array] = defaultdict(lambda: np.zeros(1))
+    types = {(site.name, t.name): t.type for site in study.sites for t in site.technologies}
+    left: dict[str, Array] = defaultdict(lambda: np.zeros(1))
+    for trace in period.traces:
+        if types.get((trace.site, trace.technology)) in _BUILT_IN and trace.name in _SUPPLY:
+            kw = _SUPPLY[trace.name] * np.array(trace.values)
+            supply[trace.technology] = supply[trace.technology] + kw
+            left[trace.site] = left[trace.site] - kw
+        elif trace.site and not trace.technology and trace.name in _UNMET:
+            left[trace.site] = left[trace.site] + _UNMET[trace.name] * np.array(trace.values)
+    for site in (site for site in study.sites if site.name in left):
+        others = [t.name for t in site.technologies if t.type not in _BUILT_IN]
+        name = others[0] if len(others) == 1 else "other"
+        supply[name] = supply[name] + left[site.name]
+    return supply
+
+
 def _marks(study: Study, result: Result, period: Period, date: str) -> Iterator[Marks]:
     steps, hours = _steps_of_day(result, date)
     load, colours = _total(period, _LOAD)[steps], technology_colours(result)
-    supply: dict[str, Array] = defaultdict(lambda: np.zeros(len(steps)))
-    for trace in period.traces:
-        if trace.technology and trace.name in _SUPPLY:
-            supply[trace.technology] += _SUPPLY[trace.name] * np.array(trace.values)[steps]
     bars = [
         ("grid", _total(period, _DRAW)[steps], -1),
-        *((n, kw, colours[n]) for n, kw in supply.items()),
+        *((n, kw[steps], colours.get(n, 0)) for n, kw in _supply(study, period).items()),
     ]
     if (unserved := _total(period, {"unserved_kw": 1})).ndim:
         bars.append(("not served", unserved[steps], 0))
+    largest = max(np.abs(kw).max() for kw in (load, *(kw for _, kw, _ in bars)))
     for name, kw, colour in bars:
-        if np.abs(kw).max() > 1e-5 * np.abs(load).max():
+        if np.abs(kw).max() > 1e-5 * largest:
             yield Marks(name, hours, kw, "bars", colour=colour)
     yield Marks("load", hours, load, colour=9)
     source = study.network.source_bus

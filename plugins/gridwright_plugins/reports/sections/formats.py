@@ -46,7 +46,9 @@ def years_of(stage: Any) -> str:
 
 def relief(need: Shortfall) -> str:
     """Return the further relief that a rating needs, with its direction or phase if it has one."""
-    return f"{number(need.amount)} kW of further relief {need.limit.partition(' ')[2]}".rstrip()
+    key, _, where = need.limit.partition(" ")
+    where = where if key in ("rating_kw", "rating_kva") else f"under “{need.limit}”"
+    return f"{number(need.amount)} {need.unit or 'kW'} of further relief {where}".rstrip()
 
 
 def technology_colours(result: Result) -> dict[str, int]:
