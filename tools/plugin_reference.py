@@ -1,13 +1,16 @@
 """Write docs/plugin-reference.md from the docstrings. With --check, fail if it is stale."""
 
 import ast
-import inspect
+import functools
 import sys
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
+from attributes import docstring_after, inferred_type, instance_attributes
 from unpromised import is_promised
+
+from gridwright import api
 
 CORE = Path(__file__).resolve().parent.parent / "core"
 PAGE = CORE.parent / "docs/plugin-reference.md"
@@ -36,6 +39,7 @@ Definition = tuple[ast.stmt, str]
 """A statement, and its docstring."""
 
 
+@functools.cache
 def statements(module: str) -> list[ast.stmt]:
     """Return a core module's statements."""
     return ast.parse((CORE / f"{module.replace('.', '/')}.py").read_text("utf-8")).body
@@ -48,9 +52,7 @@ def definitions(body: list[ast.stmt]) -> Iterator[tuple[str, Definition]]:
             yield node.name, (node, ast.get_docstring(node) or "")
         elif isinstance(node, ast.Assign | ast.AnnAssign):
             target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-            text = getattr(getattr(following, "value", None), "value", None)
-            is_docstring = isinstance(following, ast.Expr) and isinstance(text, str)
-            yield ast.unparse(target), (node, inspect.cleandoc(text) if is_docstring else "")
+            yield ast.unparse(target), (node, docstring_after(following))
 
 
 def public_names() -> Iterator[tuple[str, str, Definition]]:
@@ -77,34 +79,41 @@ def signature(name: str, node: ast.stmt) -> str:
         return f"{name}({arguments})" + ("" if returns == "None" else f" -> {returns}")
     if isinstance(node, ast.AnnAssign):
         return ast.unparse(node)
-    return ast.unparse(node).removeprefix("self.").removesuffix(" = enum.auto()")
+    return ast.unparse(node).removesuffix(" = enum.auto()")
 
 
-def members(node: ast.stmt) -> Iterator[str]:
-    """Yield a line for each public member of a class."""
-    for name, (member, text) in definitions(node.body) if isinstance(node, ast.ClassDef) else ():
-        words = " ".join(text.split())
-        if name == "__init__":
-            if is_promised(node.name, name):
-                yield f"- `{signature(node.name, member)}` {words}".rstrip()
-            for target, (_, about) in definitions(member.body):
-                if target.startswith("self.") and is_promised(node.name, target[5:]):
-                    words = " ".join(about.split())
-                    yield f"- `{target.removeprefix('self.')}` {words}".rstrip()
-        elif is_promised(node.name, name):
-            yield f"- `{signature(name, member)}` {words}".rstrip()
+def own_members(cls: type, public: str) -> Iterator[tuple[str, str, str]]:
+    """Yield the name, signature and docstring of each that one class gives to a public class."""
+    node, _ = dict(definitions(statements(cls.__module__)))[cls.__name__]
+    defined = dict(definitions(node.body))
+    for name, (member, text) in defined.items():
+        if is_promised(public, name):
+            yield name, signature(public if name == "__init__" else name, member), text
+    for name, (annotation, text) in instance_attributes(cls).items():
+        if is_promised(public, name) and name not in defined:
+            yield name, f"{name}: {annotation or inferred_type(cls, name)}", text
+
+
+def members(public: str) -> Iterator[str]:
+    """Yield a line for each member of a class, and one for each base that has its own entry."""
+    cls, seen = getattr(api, public), set()
+    for base in cls.__mro__ if isinstance(cls, type) else ():
+        if not base.__module__.startswith("gridwright."):
+            continue
+        new = [member for member in own_members(base, public) if member[0] not in seen]
+        seen.update(name for name, _, _ in new)
+        if base is cls or getattr(api, base.__name__, None) is not base:
+            yield from (f"- `{line}` {' '.join(text.split())}".rstrip() for _, line, text in new)
+        elif new:
+            lines = ", ".join(f"`{line}`" for _, line, _ in new)
+            yield f"- From [`{base.__name__}`](#{base.__name__.lower()}): {lines}"
 
 
 def entry(name: str, definition: Definition) -> str:
     """Return one name's part of the page."""
     node, text = definition
-    parts = [
-        f"### `{name}`",
-        f"`{signature(name, node)}`",
-        text,
-        "\n".join(dict.fromkeys(members(node))),
-    ]
-    return "\n\n".join(filter(None, parts))
+    listed = "\n".join(members(name)) if isinstance(node, ast.ClassDef) else ""
+    return "\n\n".join(filter(None, [f"### `{name}`", f"`{signature(name, node)}`", text, listed]))
 
 
 def hooks() -> Iterator[tuple[str, str, Definition]]:

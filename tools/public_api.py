@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from attributes import instance_attributes
 from unpromised import is_promised
 
 from gridwright.registry import default_registry
@@ -39,7 +40,8 @@ def members(name: str, cls: type) -> Iterator[str]:
         return
     if inspect.isabstract(cls):
         yield f"{name} subclasses must define {', '.join(sorted(cls.__abstractmethods__))}"
-    for member in {key for base in own for key in (*vars(base), *inspect.get_annotations(base))}:
+    listings = (vars, inspect.get_annotations, instance_attributes)
+    for member in {key for base in own for listing in listings for key in listing(base)}:
         value = getattr(cls, member, None)
         if not is_promised(cls.__name__, member):
             continue

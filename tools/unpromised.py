@@ -23,7 +23,13 @@ _WIRING = frozenset(
     ]
 )
 _INTERNAL = frozenset(
-    [("Model", "block_with_costs"), ("Scenarios", "data_in"), ("Scenarios", "prices_in")]
+    [
+        *(("Client", name) for name in ("address", "channel", "retry_seconds", "timeout")),
+        ("Context", "series"),
+        ("Model", "block_with_costs"),
+        ("Scenarios", "data_in"),
+        ("Scenarios", "prices_in"),
+    ]
 )
 
 

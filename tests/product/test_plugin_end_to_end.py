@@ -62,7 +62,7 @@ def direct(fresh):
 def test_it_is_listed_and_reaches_the_files(fresh, direct):
     listing = json.loads(run(fresh, "plugins", "--json").stdout)
     theirs = {p["name"] for p in listing["plugins"] if p["package"] == "gridwright-depot"}
-    assert (theirs, listing["failures"]) == ({"ev_charging", "emissions_cap"}, [])
+    assert (theirs, listing["failures"]) == ({"ev_charging", "emissions_cap", "reserve"}, [])
     protos = Path(run(fresh, "plugins", "--proto-path").stdout.strip())
     assert protos.is_relative_to(fresh.parent)
     assert (protos / "gridwright/v1/rules.proto").exists()

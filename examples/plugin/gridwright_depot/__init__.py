@@ -1,1 +1,1 @@
-"""Managed EV charging and an emissions cap. Gridwright searches each module for hooks."""
+"""EV charging, an emissions cap and a reserve. Gridwright searches each module for hooks."""

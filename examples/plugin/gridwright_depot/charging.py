@@ -21,7 +21,7 @@ class EvCharging(Technology[depot_pb2.EvCharging]):
         charge = unit.variable("charge", upper=np.where(self._plugged(unit.steps), np.inf, 0.0))
         unit.require("chargers", charge <= unit.capacity())
         drawn = charge.sum_by(day, len(days)) * unit.steps.hours
-        unit.require("daily energy", drawn == self.options.daily_kwh)
+        unit.require("daily energy", drawn == self.options.daily_kwh, unit="kWh")
         unit.consume(charge)
         unit.pay_variable_om(charge)
         unit.report("charge_kw", charge)

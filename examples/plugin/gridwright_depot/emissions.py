@@ -23,7 +23,8 @@ class EmissionsCap(Formulation[depot_pb2.EmissionsCap]):
         imports = operation.variable("imports")
         operation.require("imports", imports >= operation.from_grid)
         tonnes = self._tonnes(operation, imports)
-        operation.require("emissions cap", tonnes <= self.options.tonnes_per_year)
+        within_cap = tonnes <= self.options.tonnes_per_year
+        operation.require("emissions cap", within_cap, unit="tonnes")
 
     def check_period(self, period: PeriodReplay) -> None:
         tonnes = self._tonnes(period, np.maximum(period.from_grid, 0.0)).item()

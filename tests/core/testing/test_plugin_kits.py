@@ -10,9 +10,10 @@ from gridwright.api import Formulation, Technology
 from gridwright.registry import Registry, default_registry
 from gridwright.testing import FormulationKit, TechnologyKit
 from support import ROOT, make_study, solved, trace
+from support.third_party import HeatDemand, HeatPump
 
 sys.path.append(str(ROOT / "examples/plugin"))
-from gridwright_depot import charging, emissions
+from gridwright_depot import charging, emissions, reserve
 
 TECHNOLOGIES = default_registry().of_kind("technology")
 FORMULATIONS = default_registry().of_kind("formulation")
@@ -139,6 +140,36 @@ class TestEvCharging(TechnologyKit):
 class TestEmissionsCap(FormulationKit):
     plugin = emissions.EmissionsCap
     keys = {"tonnes_per_year": 100, "grid_kg_per_kwh": 0.4}
+
+
+class TestReserve(FormulationKit):
+    plugin = reserve.Reserve
+    keys = {"price": 0.05, "hours": 2, "technologies": ["battery"]}
+
+    def study(self):
+        study = super().study()
+        _, battery = study["sites"][0]["technologies"]
+        battery |= {"cost_per_kwh": 100, "max_kw": 40, "fade_per_kwh": 1e-4}
+        return study
+
+
+class TestHeatPump(TechnologyKit):
+    plugin = HeatPump
+    companions = [HeatDemand]
+    keys = {"cost_per_kw": 10}
+
+    def study(self):
+        return super().study() | {"formulations": {"heat_demand": {}}}
+
+
+class TestHeatDemand(FormulationKit):
+    plugin = HeatDemand
+    companions = [HeatPump]
+    keys = {}
+
+    def switch_on(self, study):
+        super().switch_on(study)
+        study["sites"][0]["technologies"].append({"name": "pump", "type": "heat_pump"})
 
 
 def test_the_example_agrees_with_a_hand_calculation():
