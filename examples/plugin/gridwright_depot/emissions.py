@@ -21,7 +21,7 @@ class EmissionsCap(Formulation[depot_pb2.EmissionsCap]):
 
     def operate(self, operation: Operation) -> None:
         imports = operation.variable("imports")
-        operation.require("imports", imports >= operation.from_grid)
+        operation.require("imports", imports >= operation.from_grid, stream="emissions cap")
         tonnes = self._tonnes(operation, imports)
         within_cap = tonnes <= self.options.tonnes_per_year
         operation.require("emissions cap", within_cap, unit="tonnes")
