@@ -98,7 +98,8 @@ def test_the_example_is_short_and_its_messages_are_current(tmp_path):
     subprocess.run([*protoc, f"--python_out={tmp_path}", source], cwd=example, check=True)
     generated = source.with_name("depot_pb2.py")
     assert (example / generated).read_text() == (tmp_path / generated).read_text()
-    assert sum(len(path.read_text().splitlines()) for path in example.glob("*/*.py")) < 150
+    written = set(example.glob("*/*.py")) - {example / generated}
+    assert sum(len(path.read_text().splitlines()) for path in written) < 150
 
 
 def test_without_an_address_ray_is_never_imported(tmp_path):

@@ -87,7 +87,7 @@ def _supply(study: Study, period: Period) -> dict[str, Array]:
     """Return the kW that each technology puts into its site.
 
     Only the built-in types' traces have a known meaning: a plugin's `output_kw` may be heat. The
-    others supply what is left of their site's balance.
+    others supply what is left of their site's balance, as does the rebound of demand response.
     """
     supply: dict[str, Array] = defaultdict(lambda: np.zeros(1))
     types = {(site.name, t.name): t.type for site in study.sites for t in site.technologies}
@@ -101,6 +101,7 @@ def _supply(study: Study, period: Period) -> dict[str, Array]:
             left[trace.site] = left[trace.site] + _UNMET[trace.name] * np.array(trace.values)
     for site in (site for site in study.sites if site.name in left):
         others = [t.name for t in site.technologies if t.type not in _BUILT_IN]
+        others = others or [t.name for t in site.technologies if t.type == "demand_response"]
         name = others[0] if len(others) == 1 else "other"
         supply[name] = supply[name] + left[site.name]
     return supply
