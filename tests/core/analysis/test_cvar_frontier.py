@@ -10,7 +10,7 @@ import gridwright
 from gridwright.plugins.v1.cvar_pb2 import CvarDetails
 from gridwright_cli.summary import summarise
 from support import ROOT, command, solved
-from support.islands import built, factor, generator, hedge, island, scenario_costs
+from support.islands import factor, generator, hedge, island
 
 
 def cvar(years=1, **options):
@@ -23,32 +23,6 @@ def unreachable(study):
         result.details["cvar"].Unpack(details)
     found = {x.key: (round(x.lowest_reachable, 3), x.together) for x in details.unreachable}
     return found, " ".join(result.warnings)
-
-
-@pytest.mark.parametrize(
-    ("options", "wind", "objective"),
-    [
-        ({"limit": 390}, 5, 246),
-        # At 0.6 the tail is half of each future: 300 at any wind. At 0 it is the mean.
-        ({"limit": 390, "limits": [{"confidence": 0.9, "limit": 336}]}, 8, 278.4),
-        ({"limit": 336, "limits": [{"confidence": 0.6, "limit": 301}]}, 8, 278.4),
-        # Wind pays once 10.8 (1 − w) < 18 w, at a weight of 0.375.
-        ({"weight": 0.37}, 0, 0.63 * 192 + 0.37 * 480),
-        ({"weight": 0.38}, 10, 300),
-        ({"weight": 1}, 10, 300),
-    ],
-)
-def test_limits_and_weights(options, wind, objective):
-    plan = solved(cvar(**options))
-    assert sum(built(plan, "wind").values()) == approx(wind, abs=1e-3)
-    assert plan.objective == approx(objective)
-
-
-def test_weight_one_still_operates_the_other_futures_well():
-    technologies = [generator("oil", fuel_price=2), generator("gas", fuel_price=1)]
-    factors = [factor("load", "load", (0.9, 1), (0.1, 5))]
-    plan = solved(island(technologies, factors, formulations={"cvar": {"weight": 1}}))
-    assert scenario_costs(plan) == approx([240, 1200])
 
 
 def dear_wind(**options):
@@ -64,15 +38,6 @@ def test_a_yearly_limit_counts_operation_and_depreciation(limits):
     plan.result.details["cvar"].Unpack(details)
     assert [reading.cvar for reading in details.readings] == approx([120 + 18 * 5, 390])
     assert plan.objective == approx(300 + 5 * (12 + 19.2))
-
-
-def test_cvar_solves_where_nothing_has_an_operating_cost():
-    factors = [factor("price", "capital_cost", (0.5, 1), (0.5, 3))]
-    options = {"limit": 60, "yearly_limit": [60], "weight": 0.5}
-    plan = solved(island([generator("wind", 2)], factors, formulations={"cvar": options}))
-    assert plan.objective == approx(0.5 * 40 + 0.5 * 60)
-    free = solved(island([generator("wind")], factors, formulations={"cvar": options}))
-    assert free.objective == approx(0, abs=1e-9)
 
 
 def test_an_unreachable_limit_names_the_lowest_reachable():

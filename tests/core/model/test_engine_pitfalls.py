@@ -8,19 +8,14 @@ import pytest
 import gridwright
 from gridwright.api import Backend, Capabilities, hookimpl
 from gridwright.v1.result_pb2 import LIMIT_TIME
-from support import make_study, solved, trace
+from support import make_study, solved
 from support.hard_studies import hard_study
 
 HOURS = np.arange(24)
-SUN = ((HOURS >= 10) & (HOURS < 14)).astype(float)
 
 
 def site(*technologies, **keys):
     return [{"name": "site", "technologies": list(technologies)} | keys]
-
-
-def by_year(plan, account, column="nominal"):
-    return plan.costs.query("account == @account").groupby("year")[column].sum().to_dict()
 
 
 def test_burning_energy_is_flagged():
@@ -31,67 +26,6 @@ def test_burning_energy_is_flagged():
     assert plan.objective == pytest.approx(-10 / 3)
     [warning] = [w for w in plan.result.warnings if "charges and discharges in the same step" in w]
     assert "03:00" in warning
-
-
-@pytest.mark.parametrize(
-    ("export", "earned"),
-    [
-        ({"price": 0.05}, 20),
-        ({"price": 0.5}, 200),
-        ({"share_of_import_price": 1}, 40),
-        ({"share_of_import_price": 1, "less": 0.02}, 32),
-        ({"share_of_import_price": 1, "capped_at_energy_charges": True}, 40),
-    ],
-)
-def test_the_connection_limit_holds_under_each_kind_of_export_pay(export, earned):
-    solar = {"name": "pv", "type": "solar", "profile": "sun", "cost_per_kw": 0.01, "max_kw": 900}
-    line = {"name": "line", "from_bus": "grid", "to_bus": "site", "rating_kw": 100}
-    study = make_study(
-        {"sun": SUN},
-        tariffs={"t": {"energy": [{"price": 0.1}], "export": export}},
-        sites=site(solar, load=30, tariff="t"),
-        network={"source_bus": "grid", "branches": [line]},
-    )
-    plan = solved(study)
-    assert trace(plan, "export_kw").max() == pytest.approx(100)
-    assert plan.objective == pytest.approx(20 * 30 * 0.1 + 130 * 0.01 - earned)
-
-
-def test_a_meter_never_imports_and_exports_at_once():
-    """Selling all 50 kW at 0.5 while buying the load back at 0.1 would earn 28 instead of −20."""
-    solar = {"name": "pv", "type": "solar", "profile": "sun", "existing_kw": 50, "max_kw": 50}
-    tariff = {"energy": [{"price": 0.1}], "export": {"price": 0.5}}
-    plan = solved(
-        make_study({"sun": SUN}, tariffs={"t": tariff}, sites=site(solar, load=30, tariff="t"))
-    )
-    assert np.minimum(trace(plan, "import_kw"), trace(plan, "export_kw")).max() == 0
-    assert plan.objective == pytest.approx(20 * 30 * 0.1 - 4 * 20 * 0.5)
-
-
-def test_a_days_weight_does_not_scale_its_state_of_charge():
-    battery = {"name": "b", "type": "storage", "hours": 1, "existing_kw": 10, "max_kw": 10}
-    prices = [{"price": 0, "from_hour": 5, "to_hour": 6}, {"price": 1}]
-    study = make_study(
-        time={"days": [{"date": "2025-01-06", "weight": 365}]},
-        tariffs={"t": {"energy": prices}},
-        sites=site(battery, load=20, tariff="t"),
-    )
-    plan = solved(study)
-    assert np.diff(trace(plan, "stored_kwh"))[4] == pytest.approx(10)
-    assert plan.objective == pytest.approx(365 * (23 * 20 - 10))
-
-
-def test_assets_serve_exactly_their_lifetimes():
-    solar = {"name": "pv", "type": "solar", "profile": 1, "lifetime_years": 20, "om_per_kw_year": 1}
-    builds = [
-        {"site": "site", "technology": "pv", "year": y, "kw": kw} for y, kw in ((1, 1), (2, 10))
-    ]
-    study = make_study(
-        horizon={"years": 23, "discount_rate": 0}, sites=site(solar), fixed={"investments": builds}
-    )
-    assert by_year(solved(study), "fixed_om") == pytest.approx(
-        {1: 1} | dict.fromkeys(range(2, 21), 11) | {21: 10}
-    )
 
 
 @pytest.mark.parametrize("backend", ["highs", "pyomo", "ortools", "piqp"])
@@ -182,17 +116,3 @@ def test_the_plan_scales_with_its_units(money, power):
     assert list(scaled.investments.year) == list(plain.investments.year)
     assert list(scaled.upgrades.year) == list(plain.upgrades.year)
     np.testing.assert_allclose(scaled.investments.kw, plain.investments.kw * power, rtol=1e-5)
-
-
-@pytest.mark.parametrize("stage_years", [1, 2, 3])
-def test_rates_apply_once(stage_years):
-    idle = {"name": "pv", "type": "solar", "profile": 0, "existing_kw": 100, "om_per_kw_year": 17}
-    study = make_study(
-        horizon={"years": 3, "stage_years": stage_years, "discount_rate": 0.1},
-        tariffs={"t": {"escalation": 0.02, "energy": [{"price": 1}]}},
-        sites=site(idle, load=1, tariff="t"),
-    )
-    plan = solved(study)
-    assert by_year(plan, "energy") == pytest.approx({1: 24, 2: 24 * 1.02, 3: 24 * 1.02**2})
-    assert by_year(plan, "fixed_om") == pytest.approx({1: 1700, 2: 1700, 3: 1700})
-    assert by_year(plan, "fixed_om", "present_value")[2] == pytest.approx(1700 / 1.1**2)

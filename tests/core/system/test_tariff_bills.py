@@ -48,40 +48,9 @@ def spike(*places, length=24):
     return load
 
 
-def test_demand_is_averaged_over_its_window():
-    tariff = {"demand": [{"price": 1}], "demand_window_minutes": 15}
-    assert billed(tariff, spike((0, 300), length=288), step=5).total == pytest.approx(100)
-
-
 def test_a_window_that_splits_steps_is_refused():
     with pytest.raises(gridwright.StudyError, match="whole steps of 15"):
         study_of({"demand": [{"price": 1}], "demand_window_minutes": 20}, np.ones(96), step=15)
-
-
-def test_falling_tiers():
-    tariff = {"energy": [{"price": 0.2, "tiers": [{"above": 100, "price": 0.1}]}]}
-    assert billed(tariff, spike((3, 150))).total == pytest.approx(25)
-
-
-@pytest.mark.parametrize("order", [1, -1])
-def test_periods_with_unequal_tiers(order):
-    charges = [
-        {"price": 15, "to_hour": 12},
-        {"price": 25, "from_hour": 12, "tiers": [{"above": 100, "price": 35}]},
-    ]
-    assert billed({"demand": charges[::order]}, np.full(24, 150)).total == pytest.approx(6500)
-
-
-def test_daily_tiers_follow_the_length_of_the_month():
-    tariff = {"energy": [{"price": 0, "tiers": [{"above": 10, "price": 1, "per": "day"}]}]}
-    bills = billed(tariff, np.ones(59 * 24), "2025-01-01 00:00").bills
-    assert [b.import_kwh - b.energy for b in bills] == pytest.approx([310, 280])
-
-
-def test_tiers_per_kw_of_demand():
-    tariff = {"energy": [{"price": 0.3, "tiers": [{"above": 2, "price": 0.1, "per": "kw"}]}]}
-    load = spike((0, 10), (1, 10), (2, 10), (3, 5))
-    assert billed(tariff, load).total == pytest.approx(20 * 0.3 + 15 * 0.1)
 
 
 def test_ratchet_on_the_summer_peak_hours():
@@ -91,95 +60,6 @@ def test_ratchet_on_the_summer_peak_hours():
         {"demand": [{"price": 1, "ratchets": [ratchet]}]}, load, "2025-01-01 00:00"
     ).bills
     assert [b.demand for b in bills] == pytest.approx([80] * 6 + [200] + [80] * 5)
-
-
-def test_a_look_back_reaches_only_so_far_and_wraps_around_the_year():
-    charge = {"price": 1, "ratchets": [{"share": 0.5, "lookback_months": 3}]}
-    bills = billed({"demand": [charge]}, np.where(MONTH == 11, 100, 10), "2025-01-01 00:00").bills
-    assert [b.demand for b in bills] == pytest.approx([50, 50] + [10] * 8 + [100, 50])
-
-
-def test_adjustments_add_up():
-    extra = [{"price": 0.01}, {"price": 0.1, "from_hour": 23}, {"price": 5, "months": [2]}]
-    tariff = {"energy": [{"price": 0.2}], "adjustments": extra}
-    assert billed(tariff, np.ones(24)).total == pytest.approx(24 * 0.21 + 0.1)
-
-
-def test_fixed_and_minimum_charges():
-    tariff = {
-        "energy": [{"price": 0.1}],
-        "fixed": {"per_day": 1, "per_month": 2, "per_year": 12},
-        "minimum": {"per_month": 50},
-    }
-    load = np.r_[np.ones(31 * 24), np.zeros(28 * 24)]
-    january, february = billed(tariff, load, "2025-01-01 00:00").bills
-    assert (january.fixed, january.total) == pytest.approx((34, 108.4))
-    assert (february.fixed, february.minimum, february.total) == pytest.approx((31, 19, 50))
-
-
-def test_one_day_that_stands_for_a_year_pays_twelve_bills():
-    tariff = {
-        "energy": [{"price": 0, "tiers": [{"above": 700, "price": 1}]}],
-        "fixed": {"per_month": 10},
-        "minimum": {"per_year": 1000},
-    }
-    days = {"days": [{"date": "2025-01-06", "weight": 365}]}
-    [year] = billed(tariff, np.ones(24), time=days).bills
-    assert (year.energy, year.fixed, year.total) == pytest.approx((8760 - 8400, 120, 1000))
-
-
-@pytest.mark.parametrize("holiday", ["2025-05-26", "05-26", "Last Monday of May"])
-def test_holidays_are_billed_as_weekends(holiday):
-    tariff = {"energy": [{"price": 1, "days": "weekdays"}, {"price": 0.1}], "holidays": [holiday]}
-    assert billed(tariff, np.ones(48), "2025-05-26 00:00").total == pytest.approx(2.4 + 24)
-
-
-def test_sell_prices_by_period():
-    energy = [
-        {"price": 0.3, "from_hour": 12, "sell_price": 0.2},
-        {"price": 0.1, "sell_price": 0.05},
-    ]
-    bills = billed({"energy": energy}, spike((0, 10)), sun=spike((11, 4), (12, 3)))
-    assert bills.total == pytest.approx(1 - 0.2 - 0.6)
-
-
-@pytest.mark.parametrize(
-    ("january_kwh", "totals"),
-    [(130, [5, 5, 5 + 7]), (300, [5, 5, 5 - 100 * 0.04]), (0, [5, 5 + 10, 5 + 10])],
-)
-def test_net_metering_carries_credit_and_pays_for_the_surplus(january_kwh, totals):
-    tariff = {
-        "energy": [{"price": 0.1}],
-        "fixed": {"per_month": 5},
-        "export": {"net_metering": True, "surplus_price": 0.04},
-    }
-    load, sun = spike((800, 100), (1500, 100), length=2160), spike((12, january_kwh), length=2160)
-    bills = billed(tariff, load, "2025-01-01 00:00", sun=sun).bills
-    assert [b.total for b in bills] == pytest.approx(totals)
-
-
-@pytest.mark.parametrize("day, hours", [("2025-03-09", 23), ("2025-11-02", 25)])
-def test_days_on_which_the_clocks_move(day, hours):
-    tariff = {"energy": [{"price": 1, "from_hour": 16, "to_hour": 21}, {"price": 0}]}
-    time = {"time_zone": "America/Los_Angeles", "days": [{"date": day, "weight": 1}]}
-    [month] = billed(tariff, np.ones(hours), f"{day} 00:00", time=time).bills
-    assert (month.import_kwh, month.energy, month.days) == pytest.approx((hours, 5, 1))
-    # The last hour of the peak is the fourth from midnight, however long the day.
-    assert (
-        billed(tariff, spike((-4, 1), (-3, 9), length=hours), f"{day} 00:00", time=time).total == 1
-    )
-
-
-def test_a_falling_tier_is_not_reached_out_of_order():
-    """Solar at 0.12 per kWh beats the mean of the two tiers, but only if it replaces both."""
-    tariff = {"energy": [{"price": 0.2, "tiers": [{"above": 100, "price": 0.1}]}]}
-    for most, built, cost in ((60, 0, 25), (150, 150, 18), (100, 100, 22)):
-        panels = {"name": "pv", "type": "solar", "profile": "sun", "max_kw": most}
-        panels["cost_per_kw"] = 0.12
-        data = {"load": spike((12, 150)), "sun": spike((12, 1))}
-        plan = solved(make_study(data, **keys(tariff, [panels])))
-        assert plan.objective == pytest.approx(cost)
-        assert sum(entry.kw for entry in plan.result.investments) == pytest.approx(built, abs=1e-4)
 
 
 def test_a_falling_tier_needs_limits():

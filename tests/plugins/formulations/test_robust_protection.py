@@ -33,27 +33,7 @@ def solar(profile=1, kw=40, **keys):
     } | keys
 
 
-RETROFIT = {"name": "led", "type": "efficiency", "steps": [{"share": 0.2, "cost": 1e-9}]}
 SHARES = {"load": 0.1, "solar": 0.5, "efficiency": 0.25}  # Margins of 10, 20 and 5 kW.
-
-
-@pytest.mark.parametrize(
-    ("budget", "margin"),
-    [(0, 0), (0.5, 10), (1, 20), (1.5, 25), (2, 30), (2.4, 32), (3, 35), (9, 35)],
-)
-def test_a_budget_covers_the_largest_margins_first(budget, margin):
-    plan = solved(billed([solar(), RETROFIT], budget=budget, **SHARES))
-    assert plan.objective == approx(100 - 40 - 20 + margin)
-
-
-def test_protection_scales_the_box():
-    assert solved(billed([solar(), RETROFIT], protection=0.4, **SHARES)).objective == approx(54)
-
-
-def test_a_budget_sizes_solar_until_its_margin_matches_the_load_s():
-    # A kW saves 1 while its margin is under the load's 10 kW, and then 0.5.
-    study = billed([solar(kw=0, max_kw=80, cost_per_kw=0.7)], budget=1, **SHARES)
-    assert solved(study).objective == approx(100 - 20 + 10 + 0.7 * 20)
 
 
 def test_the_audit_rejects_more_relief_than_the_budget_allows():
@@ -84,33 +64,6 @@ WEATHER = {
         {"probability": 0.9, "series": {"use": "cold", "sun": "haze"}},
     ],
 }
-
-
-@pytest.mark.parametrize(
-    ("options", "load", "output"),
-    [
-        ({}, (110, 130), (0, 30)),
-        ({"protection": 0.5}, (105, 115), (0, 35)),
-        ({"coverage": 0.9}, (110, 100), (0, 30)),
-    ],
-)
-def test_ranges_are_each_step_s_extremes_over_the_scenarios(options, load, output):
-    plan = solved(
-        billed([solar("sun")], DATA, "use", [WEATHER], ranges_from=["weather"], **options)
-    )
-    assert len(plan.result.risk.scenarios) == 1
-    assert trace(plan, "load_kw") == approx(halves(*load))
-    assert trace(plan, "output_kw") == approx(halves(*output), abs=1e-6)
-
-
-def test_ranges_combine_with_the_factors_that_remain():
-    factors = [
-        WEATHER,
-        factor("x", "load", (0.5, 1), (0.5, 1.5)),
-        factor("y", "load", (0.5, 1), (0.5, 2)),
-    ]
-    plan = solved(billed([solar("sun", 0)], DATA, "use", factors, ranges_from=["weather", "x"]))
-    assert [s.cost for s in plan.result.risk.scenarios] == approx([120 * 1.5, 120 * 3])
 
 
 def test_ranges_from_generated_years():

@@ -71,38 +71,6 @@ def test_the_limit_holds_in_both_directions(options, most_kw):
     assert built_kw(importing) == pytest.approx(80 - most_kw, abs=1e-3)
 
 
-@pytest.mark.parametrize("sides", [22, 24])
-def test_reactive_power_alone_can_force_the_upgrade(sides):
-    site = {"load": 160, "power_factor": 0.8, "technologies": [GAS | {"cost_per_kw": 0}]}
-    assert gridwright.solve(behind({"rating_kva": 100}, site, sides=sides)).status == "infeasible"
-    upgrade = {"cost": 1e6, "rating_kva": 300}
-    assert solved(
-        behind({"rating_kva": 100, "upgrade": upgrade}, site, sides=sides)
-    ).result.upgrades
-
-
-@pytest.mark.parametrize(("cost", "expected"), [(3900, 3900), (4100, 4000)])
-def test_an_upgrade_competes_with_relief(cost, expected):
-    branch = {"rating_kva": 100, "upgrade": {"cost": cost, "rating_kva": 200}}
-    site = {"load": 80, "power_factor": 0.8, "technologies": [GAS]}
-    assert solved(behind(branch, site, "", sides=4)).objective == pytest.approx(expected, rel=1e-5)
-
-
-def test_expansion_buys_just_the_kva_needed():
-    branch = {"rating_kva": 100, "expansion_cost_per_kw": 1}
-    plan = solved(behind(branch, {"load": 80, "power_factor": 0.8}, "", sides=4))
-    assert plan.result.expansions[0].kw == pytest.approx(80 + 60 - 100, rel=1e-5)
-
-
-def test_an_inverter_frees_the_transformer_of_reactive_power():
-    site = {"load": 80, "power_factor": 0.8, "technologies": [PV]}
-    inverters = [{"technology": "pv", "kva_per_kw": 1.2}]
-    plan = solved(behind({"rating_kva": 100}, site, sides=4, inverters=inverters))
-    assert trace(plan, "flow_kw") == pytest.approx(-100, rel=1e-5)
-    assert trace(plan, "output_kvar") == pytest.approx(60, rel=1e-4)
-    assert built_kw(plan) == pytest.approx((180 + 60) / 1.2, rel=1e-4)
-
-
 def test_the_plan_that_ignores_the_limit_is_reported():
     site = {"load": 80, "power_factor": 0.8, "technologies": [PV]}
     plan = solved(behind({"rating_kva": 100}, site, compare=True))

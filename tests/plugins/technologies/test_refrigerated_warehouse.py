@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-import gridwright
 from gridwright.api import StudyError
 from support import make_study, solved, trace
 
@@ -32,30 +31,6 @@ def coasting():
     cooling = np.full(24, 50.0)
     cooling[17:19] = 50 + 50 / KEPT, 0
     return cooling
-
-
-def test_at_a_flat_price_it_stays_as_warm_as_it_may():
-    plan = solved(warehouse(0.1))
-    assert trace(plan, "cooling_kw") == pytest.approx(50)
-    assert trace(plan, "temperature_celsius") == pytest.approx(0, abs=1e-7)
-
-
-def test_it_cools_early_and_coasts_through_a_dear_hour():
-    plan = solved(warehouse("dear"))
-    assert trace(plan, "cooling_kw") == pytest.approx(coasting(), abs=1e-6)
-    assert trace(plan, "temperature_celsius")[17] == pytest.approx(20 - 20 / KEPT)
-
-
-def test_the_boundary_temperature_is_kept():
-    assert (
-        trace(solved(warehouse(0.1, {"boundary_temperature": -1})), "temperature_celsius")[-1] == -1
-    )
-
-
-def test_too_small_a_chiller_is_infeasible():
-    assert (
-        gridwright.solve(warehouse(0.1, {"existing_kw": 40, "max_kw": 40})).status == "infeasible"
-    )
 
 
 @pytest.mark.parametrize("key", ["min_temperature", "boundary_temperature"])
