@@ -27,6 +27,12 @@ _INTERNAL = frozenset(
         *(("Client", name) for name in ("address", "channel", "retry_seconds", "timeout")),
         ("Context", "series"),
         ("Model", "block_with_costs"),
+        ("Model", "ceilings"),
+        ("Model", "without_penalties"),
+        ("Builder", "owns"),
+        ("Builder", "positions"),
+        ("Builder", "describe"),
+        ("Scaled", "in_units_of"),
         ("Scenarios", "data_in"),
         ("Scenarios", "prices_in"),
     ]

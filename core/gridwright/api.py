@@ -1,5 +1,6 @@
 """All that a plugin may import from the core, besides the generated messages."""
 
+from gridwright.algebra.big_m import tightened as tightened
 from gridwright.algebra.builder import Block as Block
 from gridwright.algebra.builder import Builder as Builder
 from gridwright.algebra.expression import Array as Array
@@ -18,6 +19,8 @@ from gridwright.algebra.program import Family as Family
 from gridwright.algebra.program import Label as Label
 from gridwright.algebra.program import Program as Program
 from gridwright.algebra.program import entry_rows as entry_rows
+from gridwright.algebra.proof import least_violation as least_violation
+from gridwright.algebra.proof import safe_bound as safe_bound
 from gridwright.algebra.risk import cvar_bound as cvar_bound
 from gridwright.algebra.risk import tail_of as tail_of
 from gridwright.algebra.scaling import Scaled as Scaled

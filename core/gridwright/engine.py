@@ -11,20 +11,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from importlib import metadata
 
-from gridwright.algebra.problem import Outcome, Point
-from gridwright.algebra.solution import Limits, Status, relative_gap
-from gridwright.audit.verdict import audit
+from gridwright.algebra.solution import Limits
 from gridwright.explain.explanation import explain
 from gridwright.explain.inquiry import Inquiry
 from gridwright.model.model import Model
-from gridwright.model.readout import write_layout, write_plan
 from gridwright.registry import Registry, default_registry
-from gridwright.solving.polish import polish
+from gridwright.settling import settle
 from gridwright.solving.run import Resources, Run
-from gridwright.solving.solver import Solver
 from gridwright.study.rules import with_defaults
 from gridwright.system.context import Context
-from gridwright.v1 import result_pb2
 from gridwright.v1.result_pb2 import Progress, Result
 from gridwright.v1.study_pb2 import SolverOptions, Study
 
@@ -61,9 +56,7 @@ class Engine:
         run = Run(
             self.registry, options, limits, self.resources, self.listener, result.method, started
         )
-        model = Model(context)
-        outcome = _optimise(model, run)
-        point = _report(model, outcome, run, result)
+        model, point = settle(context, run, result)
         if reflect:
             resources = replace(self.resources, checkpoint=None)
             aside = replace(self, resources=resources, listener=None, deadline=limits.deadline)
@@ -99,46 +92,6 @@ class Engine:
         limits = Limits(deadline=deadline, cancelled=self.cancelled)
         run = Run(self.registry, with_defaults(SolverOptions()), limits, self.resources)
         return Inquiry(run, functools.partial(replace(self, deadline=deadline)._resolve, solved))
-
-
-def _optimise(model: Model, run: Run) -> Outcome:
-    run.method.strategy = run.options.strategy or "auto"
-    solve = run.plugin("strategy", run.method.strategy).solve
-    for formulation in model.context.formulations:
-        solve = functools.partial(formulation.solve, proceed=solve)
-    outcome: Outcome = solve(model, run)
-    return outcome
-
-
-def _report(model: Model, outcome: Outcome, run: Run, result: Result) -> Point | None:
-    """Write and audit the outcome. Return the point behind the plan, if the plan stands."""
-    write_layout(model.context, result)
-    result.status = result_pb2.Status.Value(f"STATUS_{outcome.status.name}")
-    if outcome.limit:
-        result.limit = result_pb2.Limit.Value(f"LIMIT_{outcome.limit.name}")
-    if math.isfinite(outcome.bound):
-        result.bound = outcome.bound
-    if outcome.point is None:
-        return None
-    run.progress("Auditing the plan")
-    point = polish(model, outcome.point, Solver(run.plugin("backend", "highs")))
-    modelled_costs = write_plan(model, point, result)
-    for formulation in model.context.formulations:
-        formulation.report(model, point, result)
-    audit(model.context, result, outcome.objective, outcome.bound, modelled_costs)
-    if not result.audit.passed:
-        result.status = result_pb2.STATUS_REJECTED
-        result.ClearField("bound")
-        return None
-    if result.HasField("bound"):
-        result.bound = min(result.bound, result.objective)
-        result.gap = relative_gap(result.objective, result.bound)
-    # The allowance is for rounding: the audit prices the plan again from its own sums.
-    slack = 1e-6 * max(abs(line.present_value) for line in result.costs) if result.costs else 1e-6
-    is_proven = result.objective - outcome.bound <= run.limits.gap * abs(result.objective) + slack
-    if outcome.status is Status.OPTIMAL and not is_proven:
-        result.status = result_pb2.STATUS_FEASIBLE
-    return point
 
 
 def _digest(study: Study) -> bytes:

@@ -121,6 +121,20 @@ class Builder:
         squares = np.bincount(expr.rows, terms**2, len(expr)).max(initial=0.0)
         return float(np.sqrt(squares) or np.abs(expr.constant).max(initial=0.0) or 1.0)
 
+    def owns(self, columns: Indices) -> Mask:
+        """Return which columns are its own, and not its master's."""
+        return columns >= self._first
+
+    def positions(self, columns: Indices) -> Indices:
+        """Return where its own columns are among its own."""
+        return columns - self._first
+
+    def describe(self, columns: Indices) -> tuple[Array, Array, Indices]:
+        """Return the lower bound, typical size and family number of some of its own columns."""
+        table, starts = self._lookup(columns), [family.start for family in self._columns]
+        families = np.searchsorted(starts, columns - self._first, side="right") - 1
+        return table[_LOWER], table[_TYPICAL], families
+
     def compile(self, objective: Operand = 0.0) -> Program:
         """Return the program that minimises `objective`."""
         return self.compile_block(objective).program

@@ -1,4 +1,4 @@
-"""Removes fixed columns and the rows that are bounds in disguise, and puts them back afterwards."""
+"""Presolve: removes fixed columns, singleton rows and forcing rows, and restores them afterwards."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridwright.algebra.expression import Array, Indices
+from gridwright.algebra.expression import Array, Indices, Mask
 from gridwright.algebra.program import Program, entry_rows
 from gridwright.algebra.solution import Solution
 
 _TOLERANCE = 1e-7
-_PASSES = 6
+_PASSES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,24 @@ class _Tightening:
     rows: Indices
     columns: Indices
     coefficients: Array
+
+    def price(self, duals: Array, reduced_costs: Array) -> None:
+        """Pass each column's reduced cost on to the row that bounds it."""
+        reduced = reduced_costs[self.columns]
+        duals[self.rows] += np.where(self.sign * reduced > 0, reduced / self.coefficients, 0.0)
+
+
+class _Forcing(_Tightening):
+    """The free entries of rows that meet their lower (+1) or upper (−1) side only at bounds.
+
+    A capacity of zero makes such rows, and they leave an interior-point method no interior.
+    """
+
+    def price(self, duals: Array, reduced_costs: Array) -> None:
+        """Give each row the least price at which none of its columns would leave its bound."""
+        least = np.zeros(len(duals))
+        np.maximum.at(least, self.rows, self.sign * reduced_costs[self.columns] / self.coefficients)
+        duals += self.sign * least
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +69,7 @@ class Reduced:
         duals[self.rows] = kept
         slope = original.cost + (0.0 if original.quadratic is None else original.quadratic * values)
         for step in reversed(self.tightenings):
-            reduced_cost = (slope - original.matrix.T @ duals)[step.columns]
-            binding = step.sign * reduced_cost > 0
-            duals[step.rows] += np.where(binding, reduced_cost / step.coefficients, 0.0)
+            step.price(duals, slope - duals @ original.matrix)
         return duals
 
 
@@ -81,11 +97,18 @@ def reduce(program: Program) -> Reduced | None:
             return None
         alive &= counts > 0
         single = np.flatnonzero(live_entries & (alive & (counts == 1))[owners])
-        if not len(single) or not passes_left:
+        if not passes_left:
             break
+        if not len(single):
+            if not (forced := _force(program, lower, upper, live_entries & alive[owners])):
+                break
+            tightenings += forced
+            continue
         rows, columns, factors = owners[single], matrix.indices[single], matrix.data[single]
-        ends = row_lower[rows] / factors, row_upper[rows] / factors
-        for sign, bound, new in ((1.0, lower, np.minimum(*ends)), (-1.0, upper, np.maximum(*ends))):
+        ends = _singleton_bounds(
+            row_lower[rows], row_upper[rows], factors, program.integer[columns]
+        )
+        for sign, bound, new in ((1.0, lower, ends[0]), (-1.0, upper, ends[1])):
             better = np.flatnonzero(sign * new > sign * bound[columns])
             better = better[np.argsort(-sign * new[better], kind="stable")]
             best = better[np.unique(columns[better], return_index=True)[1]]
@@ -105,6 +128,30 @@ def reduce(program: Program) -> Reduced | None:
     tight = replace(program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
     smaller = replace(tight.part(rows, columns), offset=program.objective(fixed_values))
     return Reduced(smaller, program, rows, columns, fixed_values, tightenings)
+
+
+def _singleton_bounds(least: Array, most: Array, factors: Array, integer: Mask) -> list[Array]:
+    """An integer is rounded by the row's tolerance: times a big-M, its own would be real kW."""
+    ends = np.sort([least / factors, most / factors], axis=0)
+    slack = _TOLERANCE / np.maximum(np.abs(factors), 1.0) + 1e-15 * np.abs(np.nan_to_num(ends))
+    whole = np.ceil(ends[0] - slack[0]), np.floor(ends[1] + slack[1])
+    return [np.where(integer, *pair) for pair in zip(whole, ends, strict=True)]
+
+
+def _force(program: Program, lower: Array, upper: Array, live: Mask) -> list[_Tightening]:
+    """Fix, in place, the columns of the rows that leave them no room."""
+    matrix, owners = program.matrix, entry_rows(program.matrix)
+    least, most = activity_range(program, np.minimum(lower, upper), upper)
+    for sign, is_forcing in (
+        (-1.0, least >= program.row_upper - 1e-12),
+        (1.0, most <= program.row_lower + 1e-12),
+    ):
+        if len(entries := np.flatnonzero(live & is_forcing[owners])):
+            columns, factors = matrix.indices[entries], matrix.data[entries]
+            held = np.where(sign * factors > 0, upper[columns], lower[columns])
+            lower[columns] = upper[columns] = held
+            return [_Forcing(sign, owners[entries], columns, factors)]
+    return []
 
 
 def cheapest_in_box(cost: Array, lower: Array, upper: Array) -> Array:
@@ -131,6 +178,12 @@ def implied_bounds(program: Program, passes: int = 4) -> tuple[Array, Array]:
         endless = np.isinf(terms)
         finite = np.where(endless, 0.0, terms)
         total = np.bincount(owners, finite, program.row_count)[owners] - finite
+        # Beside a term of 1e9, the others' sum has lost its last digits.
+        total += (
+            np.sign(infinity)
+            * 4e-16
+            * np.bincount(owners, np.abs(finite), program.row_count)[owners]
+        )
         unlimited = np.bincount(owners, endless, program.row_count)[owners] - endless > 0
         return np.where(unlimited, infinity, total)
 

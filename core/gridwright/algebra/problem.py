@@ -96,6 +96,8 @@ class Outcome:
     bound: float = -math.inf
     """Proven, or minus infinity."""
     limit: Limit | None = None
+    word_of: str | None = None
+    """As in `Solution`, over every solve that the bound rests on. Default: the strategy's word."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,4 +180,5 @@ class Assembly:
             by_block = None if duals is None else np.split(duals, self.row_starts)[1:-1]
             rough = solution.interior or solution.duals is None
             point = Point(master, blocks, by_block, rough)
-        return Outcome(solution.status, point, solution.objective, solution.bound, solution.limit)
+        ends = solution.objective, solution.bound
+        return Outcome(solution.status, point, *ends, solution.limit, solution.word_of)

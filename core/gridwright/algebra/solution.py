@@ -27,6 +27,8 @@ class Limit(enum.Enum):
     TIME = enum.auto()
     CANCELLED = enum.auto()
     STALLED = enum.auto()
+    PRECISION = enum.auto()
+    """The numbers are too far apart for a proof."""
 
 
 def _never() -> bool:
@@ -49,6 +51,8 @@ class Limits:
     """Hears the best objective and bound as they improve, from solvers that tell."""
     cutoff: float = math.inf
     """A solver may give up, with `NO_SOLUTION`, once its bound has reached this."""
+    careful: bool = False
+    """Whether an earlier answer failed its proof, so that precision matters more than speed."""
 
     @property
     def seconds_left(self) -> float:
@@ -79,6 +83,8 @@ class Solution:
     notes: tuple[str, ...] = ()
     basis: object = None
     """What the session that found it needs to start from it again."""
+    word_of: str = ""
+    """Set by `Solver`: who vouches for a bound that no duals prove. Empty if duals do."""
 
 
 def relative_gap(objective: float, bound: float) -> float:

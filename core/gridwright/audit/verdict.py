@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -24,7 +23,7 @@ def audit(
 ) -> PlanReplay:
     """Fill in the result's costs, risk, objective and audit.
 
-    The plan's true cost must lie between the solver's bound and the objective that it claimed.
+    The plan's true cost may not exceed the objective that the solver claimed.
     `modelled` is the model's own ledger, which no plugin's checks may fall short of.
     """
     plan = PlanReplay(context, result)
@@ -34,10 +33,8 @@ def audit(
     counted = (line.present_value for line in result.costs if not line.outside_objective)
     # Money that rounding could move, where large costs and incomes cancel or there are none.
     typical = max(sum(map(abs, counted)), 1e-6 * context.typical_kw())
-    _check_restated(plan, modelled, typical)
+    _check_restated(plan, modelled, typical, plan.objective < bound - TOLERANCE * typical)
     plan.at_most("the solver's objective", Label(), 0, plan.objective, claimed, typical)
-    if math.isfinite(bound):
-        plan.at_most("the solver's bound", Label(), 0, bound, plan.objective, typical)
     violations = plan.findings.violations
     result.objective, result.audit.solver_objective = plan.objective, claimed
     result.audit.passed = not violations
@@ -47,33 +44,40 @@ def audit(
     return plan
 
 
-def _check_restated(plan: PlanReplay, modelled: Sequence[Cost], typical: float) -> None:
-    """Name each account that a plugin pays in the model, and leaves out of its checks."""
+def _check_restated(
+    plan: PlanReplay, modelled: Sequence[Cost], typical: float, is_too_cheap: bool
+) -> None:
+    """Name each account that a plugin pays in the model, and leaves out of its checks.
+
+    An unfinished solve may overstate a cost, so a smaller amount counts only if the plan
+    `is_too_cheap` for its bound.
+    """
     if not any(cost.plugin for cost in modelled):
         return
     paid, restated = (_by_plugin(plan.context, costs) for costs in (modelled, plan.costs))
     for plugin in sorted(filter(None, paid)):
-        accounts = paid[plugin]
-        for account in sorted(accounts.keys() - restated[plugin].keys()):
+        for account, money in sorted(paid[plugin].items()):
+            if account in restated[plugin] and not is_too_cheap:
+                continue
+            checked = restated[plugin].get(account, 0.0)
             # The same money may be restated under another account, or by another step.
             missing = (
-                sum(accounts.values()) - sum(restated[plugin].values()),
+                money - checked,
+                sum(paid[plugin].values()) - sum(restated[plugin].values()),
                 sum(each.get(account, 0.0) for each in paid.values())
                 - sum(each.get(account, 0.0) for each in restated.values()),
-                accounts[account],
             )
             if min(map(abs, missing)) > TOLERANCE * typical:
-                plan.findings.fail(
-                    Violation(
-                        check=f"account {account}",
-                        place=f"plugin {plugin}",
-                        when="the horizon",
-                        excess=abs(accounts[account]),
-                        message=f"The plugin {plugin} enters {accounts[account]:,.7g} under the "
-                        f"account {account!r} in the model, but its checks leave that out. Its "
-                        "author must pay it there too.",
-                    )
+                found = f"give {checked:,.7g}" if checked else "leave that out"
+                violation = Violation(
+                    check=f"account {account}",
+                    place=f"plugin {plugin}",
+                    when="the horizon",
+                    excess=abs(money - checked),
+                    message=f"The plugin {plugin} enters {money:,.7g} under the account {account!r} "
+                    f"in the model, but its checks {found}. It must pay the same in both.",
                 )
+                plan.findings.fail(violation)
 
 
 def _by_plugin(context: Context, costs: Sequence[Cost]) -> dict[str, dict[str, float]]:

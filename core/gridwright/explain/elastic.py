@@ -14,6 +14,7 @@ from gridwright.algebra.builder import Block
 from gridwright.algebra.expression import Array, Indices
 from gridwright.algebra.problem import Paths, Problem
 from gridwright.algebra.program import Axis, Family, Label, Program
+from gridwright.algebra.proof import without_objective
 
 
 class Firmness(enum.IntEnum):
@@ -139,11 +140,6 @@ def _magnitude(program: Program, rows: Indices) -> float:
     return float(np.abs(sizes).max(initial=0.0)) or 1.0
 
 
-def costless(program: Program) -> Program:
-    """Return a program with no objective."""
-    return replace(program, cost=np.zeros(program.column_count), offset=0.0, quadratic=None)
-
-
 def eased(program: Program, rows: Indices, excess: Indices, cost: Array, typical: Array) -> Program:
     """Return it with columns added, so that `rows[i]` may miss by new column number `excess[i]`."""
     has_upper, has_lower = (
@@ -172,11 +168,11 @@ def eased(program: Program, rows: Indices, excess: Indices, cost: Array, typical
 def with_peaks(program: Program, slacks: list[Slack], share: float = 1.0) -> Program:
     """Return a program that minimises only the largest excess over each limit: its last columns."""
     if not slacks:
-        return costless(program)
+        return without_objective(program)
     rows = np.concatenate([slack.rows for slack in slacks])
     excess = np.arange(len(slacks)).repeat([len(slack.rows) for slack in slacks])
     prices, typical = np.array([[slack.price, slack.typical] for slack in slacks]).T
-    return eased(costless(program), rows, excess, prices * share, typical)
+    return eased(without_objective(program), rows, excess, prices * share, typical)
 
 
 class Elastic(Problem):
@@ -275,7 +271,7 @@ def excess_by_row(
     rows = np.concatenate([slack.rows for slack in peaks])
     table = [[slack.price, slack.typical, peak] for slack, peak in peaks.items()]
     prices, typical, most = np.repeat(table, counts, axis=0).T
-    spread = eased(costless(program), rows, np.arange(len(rows)), prices, typical)
+    spread = eased(without_objective(program), rows, np.arange(len(rows)), prices, typical)
     upper = np.concatenate([program.upper, most + 1e-6 * typical])
     values = solve(replace(spread, upper=upper))
     if values is None:

@@ -23,6 +23,7 @@ _LIMITS = {
     pb.LIMIT_TIME: " (the time limit was reached)",
     pb.LIMIT_CANCELLED: " (cancelled)",
     pb.LIMIT_STALLED: " (the strategy got no closer)",
+    pb.LIMIT_PRECISION: " (the solver's precision ran out)",
 }
 
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +14,13 @@ import numpy as np
 
 from gridwright.algebra.builder import Block, Builder
 from gridwright.algebra.expression import Expr
-from gridwright.algebra.problem import Paths, Problem
+from gridwright.algebra.problem import Paths, Point, Problem
 from gridwright.algebra.program import Program
 from gridwright.errors import StudyError
 from gridwright.model.block import Draft
 from gridwright.model.capacity import AssetPlanning
 from gridwright.model.operation import Operation
+from gridwright.model.penalties import Stakes, ceilings
 from gridwright.model.planning import Planning
 from gridwright.model.totals import Total, outline, total_up
 from gridwright.registry import Registry
@@ -34,7 +38,11 @@ class Model(Problem):
     `expected_weight` × the expected present value of the ledger + `extra_objective`.
     """
 
-    def __init__(self, context: Context, outlines: list[list[Cost]] | None = None) -> None:
+    def __init__(
+        self, context: Context, outlines: list[list[Cost]] | None = None, ceiling: float = math.inf
+    ) -> None:
+        """No column costs more than `ceiling` at its typical size: see `penalties`."""
+        self._ceiling = ceiling
         self.context = context
         self.builder = Builder()
         self.planning = Planning(context, self.builder)
@@ -54,13 +62,18 @@ class Model(Problem):
         for formulation in context.formulations:
             with entered_by(formulation.name, self.planning.costs):
                 formulation.invest(self)
-        self.costs = context.with_derived(self.planning.costs)
+        self.costs = self._priced(self.planning.costs, self.builder, 1.0)
         """Those decided on the tree. Each block has its own as well."""
         for formulation in context.formulations:
             formulation.finish(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.context.original, self.context.registry, self._outlines)
+        return _rebuild, (
+            self.context.original,
+            self.context.registry,
+            self._outlines,
+            self._ceiling,
+        )
 
     @cached_property
     def master(self) -> Program:
@@ -99,7 +112,11 @@ class Model(Problem):
         if self.block_count > 3 * sum(len(stage.nodes) for stage in context.stages):
             study.uncertainty.dispatch = study.uncertainty.DISPATCH_SHARED
         try:
-            sketch = None if study == context.original else Model(Context(study, context.registry))
+            sketch = (
+                None
+                if study == context.original
+                else Model(Context(study, context.registry), None, self._ceiling)
+            )
         except StudyError:
             return None
         return sketch if sketch and sketch.master.column_count == self.master.column_count else None
@@ -108,7 +125,41 @@ class Model(Problem):
         """Write one period's operation, and return it with all its costs."""
         draft = Draft(self.context, self.context.periods[number], Builder(self.builder))
         operation = Operation(draft, self.assets, self.wires)
-        return operation, self.context.with_derived(draft.costs)
+        return operation, self._priced(draft.costs, draft.builder, draft.period.probability)
+
+    def ceilings(self) -> list[float]:
+        """Return the rising ceilings on penalties under which to try the model, the last infinite."""
+        operation, costs = self.operation(self.block_count - 1)
+        # Another party answers a lower price in its own way, so that would be no relaxation.
+        if not all(map(self.context.counts, [*self.costs, *costs])):
+            return [math.inf]
+        master = Stakes.of(self.costs, self.builder, self.context, 1.0)
+        chance = operation.period.probability
+        return ceilings(master, Stakes.of(costs, operation.draft.builder, self.context, chance))
+
+    def without_penalties(self, point: Point) -> Point | None:
+        """Return a point with exactly none of what the ceiling lowered; None if it needs some."""
+        if math.isinf(self._ceiling):
+            return point
+        drafts = (self.operation(number)[0].draft for number in range(self.block_count))
+        parts = ((draft.costs, draft.builder, draft.period.probability) for draft in drafts)
+        cleared = []
+        for (costs, builder, chance), values in zip(
+            itertools.chain([(self.planning.costs, self.builder, 1.0)], parts),
+            [point.master, *point.blocks],
+            strict=True,
+        ):
+            stakes = Stakes.of(self.context.with_derived(costs), builder, self.context, chance)
+            if (kept := stakes.cleared(values, builder, self._ceiling)) is None:
+                return None
+            cleared.append(kept)
+        return replace(point, master=cleared[0], blocks=cleared[1:])
+
+    def _priced(self, entered: list[Cost], builder: Builder, chance: float) -> list[Cost]:
+        costs = self.context.with_derived(entered)
+        if math.isinf(self._ceiling):
+            return costs
+        return Stakes.of(costs, builder, self.context, chance).lowered(costs, self._ceiling)
 
     def scenario_costs(self, measures: Sequence[Measure]) -> list[Expr]:
         """Return each measure of the ledger in each scenario, for a formulation's `finish`.
@@ -154,5 +205,7 @@ def _only_counted(measure: Measure, context: Context) -> Measure:
     return lambda cost: measure(cost) if context.counts(cost) else None
 
 
-def _rebuild(study: Study, registry: Registry, outlines: list[list[Cost]] | None) -> Model:
-    return Model(Context(study, registry), outlines)
+def _rebuild(
+    study: Study, registry: Registry, outlines: list[list[Cost]] | None, ceiling: float
+) -> Model:
+    return Model(Context(study, registry), outlines, ceiling)

@@ -77,6 +77,8 @@ class _LimitEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Limit.ValueType
     """The caller cancelled it."""
     LIMIT_STALLED: _Limit.ValueType  # 3
     """The strategy ran out of rounds, or could get no closer."""
+    LIMIT_PRECISION: _Limit.ValueType  # 4
+    """The solver's precision: its proof failed, even with more care. A warning says how."""
 
 class Limit(_Limit, metaclass=_LimitEnumTypeWrapper):
     """Which limit ended a solve."""
@@ -89,6 +91,8 @@ LIMIT_CANCELLED: Limit.ValueType  # 2
 """The caller cancelled it."""
 LIMIT_STALLED: Limit.ValueType  # 3
 """The strategy ran out of rounds, or could get no closer."""
+LIMIT_PRECISION: Limit.ValueType  # 4
+"""The solver's precision: its proof failed, even with more care. A warning says how."""
 Global___Limit: _TypeAlias = Limit  # noqa: Y015
 
 @_typing.final
@@ -147,7 +151,7 @@ class Result(_message.Message):
     status: Global___Status.ValueType
     """What the solve established."""
     limit: Global___Limit.ValueType
-    """Which limit ended it, if any."""
+    """Which limit ended it. Always given where the status is `FEASIBLE` or `NO_SOLUTION`."""
     objective: _builtins.float
     """The plan's objective, money at present value. Absent without a plan."""
     bound: _builtins.float
@@ -393,12 +397,18 @@ class Audit(_message.Message):
     CHECKS_FIELD_NUMBER: _builtins.int
     VIOLATIONS_FIELD_NUMBER: _builtins.int
     SOLVER_OBJECTIVE_FIELD_NUMBER: _builtins.int
+    BOUND_PROOF_FIELD_NUMBER: _builtins.int
+    BOUND_WORD_OF_FIELD_NUMBER: _builtins.int
     passed: _builtins.bool
     """Whether every check held."""
     checks: _builtins.float
     """How many values were checked."""
     solver_objective: _builtins.float
     """The objective that the solver claimed. The result's own is the audit's recomputation."""
+    bound_proof: _builtins.str
+    """How the bound is known, in a sentence. Empty without a bound."""
+    bound_word_of: _builtins.str
+    """The solver or strategy on whose word the bound rests. Empty where duals prove all of it."""
     @_builtins.property
     def violations(self) -> _containers.RepeatedCompositeFieldContainer[Global___Violation]:
         """The checks that failed, worst first, at most 50."""
@@ -410,10 +420,12 @@ class Audit(_message.Message):
         checks: _builtins.float = ...,
         violations: _abc.Iterable[Global___Violation] | None = ...,
         solver_objective: _builtins.float = ...,
+        bound_proof: _builtins.str = ...,
+        bound_word_of: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["checks", b"checks", "passed", b"passed", "solver_objective", b"solver_objective", "violations", b"violations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound_proof", b"bound_proof", "bound_word_of", b"bound_word_of", "checks", b"checks", "passed", b"passed", "solver_objective", b"solver_objective", "violations", b"violations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

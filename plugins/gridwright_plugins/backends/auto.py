@@ -20,6 +20,8 @@ from gridwright.api import (
 from gridwright.plugins.v1.backends_pb2 import Highs
 
 _SIMPLEX_ROWS = 3_000
+_CAREFUL_SIMPLEX_ROWS = 60_000
+"""Its duals are exact, which is worth some seconds once a proof has failed."""
 
 
 class Auto(Backend[Empty]):
@@ -30,7 +32,7 @@ class Auto(Backend[Empty]):
 
     def solve(self, program: Program, limits: Limits) -> Solution:
         failures: list[str] = []
-        for backend in self._candidates(program):
+        for backend in self._candidates(program, limits.careful):
             try:
                 solution = backend.solve(program, limits)
             except SolverError as error:
@@ -53,7 +55,7 @@ class Auto(Backend[Empty]):
 
         return solve
 
-    def _candidates(self, program: Program) -> list[Backend[Any]]:
+    def _candidates(self, program: Program, careful: bool) -> list[Backend[Any]]:
         piqp = self.registry.find("backend", "piqp")(Empty(), self.registry)
         simplex, hipo = self._highs(Highs.ALGORITHM_SIMPLEX), self._highs(Highs.ALGORITHM_HIPO)
         if program.has_integers:
@@ -62,9 +64,9 @@ class Auto(Backend[Empty]):
             return [simplex]
         if program.quadratic is not None:
             return [piqp]
-        return (
-            [simplex, piqp, hipo] if program.row_count <= _SIMPLEX_ROWS else [piqp, hipo, simplex]
-        )
+        if program.row_count <= (_CAREFUL_SIMPLEX_ROWS if careful else _SIMPLEX_ROWS):
+            return [simplex, piqp, hipo]
+        return [piqp, hipo, simplex]
 
     def _highs(self, algorithm: Highs.Algorithm.ValueType) -> Backend[Any]:
         plugin = self.registry.find("backend", "highs")

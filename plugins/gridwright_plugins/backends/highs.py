@@ -32,6 +32,17 @@ _GRACE_SECONDS = 1.0
 _FEASIBLE = 2
 _DEVEX = 1
 _PRIMAL_OR_DUAL = 0
+_USUAL = {
+    "primal_feasibility_tolerance": 1e-7,
+    "dual_feasibility_tolerance": 1e-7,
+    "mip_feasibility_tolerance": 1e-6,
+    "mip_abs_gap": 1e-9,
+}
+_CAREFUL = _USUAL | {
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-10,
+    "mip_feasibility_tolerance": 1e-8,
+}
 
 
 class Highs(Backend[Options]):
@@ -160,6 +171,7 @@ class _Instance:
         """Solve it, or raise `SolverError`."""
         highs = self._highs
         self._set(time_limit=highs.getRunTime() + limits.seconds_left, mip_rel_gap=limits.gap)
+        self._set(**(_CAREFUL if limits.careful else _USUAL))
         self._basis = None
         highs.run()
         ending = highs.getModelStatus().name

@@ -96,7 +96,7 @@ def _solve(program: Program, solver: str, limits: Limits) -> Solution:
         return Solution(Status.NO_SOLUTION, bound=bound, limit=limit, solver=name)
     values = np.array(found.variable_values(columns))
     objective = program.objective(values)
-    solution = Solution(Status[reason], values, objective, min(bound, objective), None, limit)
+    solution = Solution(Status[reason], values, objective, bound, None, limit)
     if solver != "SCIP" and not limit:
         duals = np.array(found.dual_values(list(model.linear_constraints())))
         proven = objective if math.isinf(bound) else solution.bound

@@ -41,7 +41,13 @@ class Auto(Strategy[Empty]):
         except IntegerOperationError:  # Building every block just to look would take too long.
             run.note(f"Fell back to direct: {_INTEGER_OPERATION}.")
             return _solve_by("direct", problem, run)
-        if name == "benders" and outcome.limit is Limit.STALLED and rows <= _IN_MEMORY_ROWS:
+        except SolverError as error:
+            if name == "direct" or rows > _IN_MEMORY_ROWS:
+                raise
+            run.note(f"Fell back to direct: {error}.")
+            return _solve_by("direct", problem, run)
+        is_stuck = outcome.limit in (Limit.STALLED, Limit.PRECISION)
+        if name == "benders" and is_stuck and rows <= _IN_MEMORY_ROWS:
             run.note("Fell back to direct: benders got no closer.")
             again = _solve_by("direct", problem, run)
             return (
@@ -89,7 +95,7 @@ def _finished(problem: Problem, outcome: Outcome, run: Run) -> Outcome:
         return outcome
     if relative_gap(exact.objective, outcome.bound) > run.limits.gap:
         return outcome
-    return replace(assembly.outcome(exact), bound=min(outcome.bound, exact.objective))
+    return replace(assembly.outcome(exact), bound=outcome.bound, word_of=outcome.word_of)
 
 
 @hookimpl

@@ -4,18 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
 from google.protobuf.empty_pb2 import Empty
 
 from gridwright.api import (
     Assembly,
     Outcome,
     Problem,
-    Program,
     Run,
     Solution,
-    Solver,
-    Status,
     Strategy,
     hookimpl,
 )
@@ -52,19 +48,7 @@ def solve_assembly(assembly: Assembly, run: Run) -> Solution:
         )
         return branch_and_bound(assembly, solver, run)
     limits = replace(run.limits, on_bounds=lambda *bounds: run.progress("Branching", *bounds))
-    return _with_exact_integers(program, run.credit(solver.solve(program, limits)), solver, run)
-
-
-def _with_exact_integers(program: Program, found: Solution, solver: Solver, run: Run) -> Solution:
-    """Round the integers and solve for the rest: a tolerance times a large limit is real kW."""
-    if found.values is None or found.duals is not None:
-        return found
-    rounded = program.fixing(program.integer, np.round(found.values[program.integer]))
-    exact = solver.solve(rounded.relaxed(), run.limits)
-    if exact.status is not Status.OPTIMAL:
-        return found
-    bound = min(found.bound, exact.objective)
-    return replace(exact, status=found.status, bound=bound, limit=found.limit)
+    return run.credit(solver.solve(program, limits))
 
 
 @hookimpl

@@ -15,6 +15,7 @@ from gridwright.api import (
     Assembly,
     Indices,
     InterruptedAtLimitError,
+    Limit,
     Limits,
     Outcome,
     Problem,
@@ -111,10 +112,18 @@ class Sequential(Strategy[Empty]):
             search.exhaust()
         except InterruptedAtLimitError as stop:
             status = Status.NO_SOLUTION if search.best.point is None else Status.FEASIBLE
-            return replace(search.best, status=status, bound=search.bound, limit=stop.limit)
+            return replace(
+                search.best,
+                status=status,
+                bound=search.bound,
+                limit=stop.limit,
+                word_of=search.word_of,
+            )
         if search.best.point is None:
             return search.best
-        return replace(search.best, status=Status.OPTIMAL, bound=search.bound)
+        return replace(
+            search.best, status=Status.OPTIMAL, bound=search.bound, word_of=search.word_of
+        )
 
 
 class _Search:
@@ -129,6 +138,7 @@ class _Search:
         self._trials = _Trials(problem, columns, alone)
         self.best = Outcome(Status.INFEASIBLE)
         self.bound = -math.inf
+        self.word_of = ""
         self._tried_bound = math.inf
         master, one = problem.master, np.ones(1)
         others = np.ones(master.column_count)
@@ -144,7 +154,9 @@ class _Search:
         run, problem = self._run, self._problem
         is_heavy = problem.block(0).program.row_count * problem.block_count > _HEAVY_ROWS
         with run.pool(len(self._trials.columns) + 1, is_heavy) as pool:
-            limits = run.limits if pool.is_local else Limits(run.limits.gap)
+            limits = (
+                run.limits if pool.is_local else Limits(run.limits.gap, careful=run.limits.careful)
+            )
             while choices := self._next_choices(pool.size):
                 calls = {
                     n: (choice, self.best.objective, limits) for n, choice in enumerate(choices)
@@ -161,6 +173,7 @@ class _Search:
             found = run.auxiliary_solver().solve(self._untried, replace(run.limits, gap=0.0))
             if found.limit:
                 raise InterruptedAtLimitError(found.limit)
+            self.word_of = self.word_of or found.word_of
             is_bounded = found.values is None or self._untried.cost[-1]
             least = (math.inf if found.values is None else found.bound) if is_bounded else -math.inf
             if not choices:
@@ -177,12 +190,13 @@ class _Search:
         self._run.credit(verdict.credit)
         if outcome.objective < self.best.objective or outcome.status is Status.UNBOUNDED:
             self.best = outcome
-        if outcome.limit:
+        if outcome.limit and outcome.limit is not Limit.PRECISION:
             raise InterruptedAtLimitError(outcome.limit)
         is_feasible = outcome.status is not Status.INFEASIBLE
         if is_feasible:
             self._tried_bound = min(self._tried_bound, outcome.bound)
-        if verdict.slope is not None:
+        self.word_of = self.word_of or outcome.word_of or ""
+        if verdict.slope is not None and math.isfinite(verdict.value):
             row = np.append(-verdict.slope, float(is_feasible))
             self._require(row, verdict.value - float(verdict.slope @ choice))
             if is_feasible:

@@ -115,7 +115,8 @@ class UtilityAndInvestors(Formulation[pb.Bilevel]):
             solution = replace(solution, values=_without_idle_offers(game, solution.values))
         outcome = game.assembly.outcome(run.credit(solution))
         # Polishing would dispatch the investors in the utility's interest.
-        return replace(outcome, point=outcome.point and replace(outcome.point, interior=False))
+        point = outcome.point and replace(outcome.point, interior=False)
+        return replace(outcome, point=point, word_of=run.method.backend)
 
     def check_site(self, site: SiteReplay) -> None:
         if site.spec.name not in self.options.investors:

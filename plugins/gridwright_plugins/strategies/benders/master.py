@@ -34,6 +34,10 @@ class Master:
         whole = replace(program, columns=(), rows=())
         whole = whole.with_columns(np.ones(count), floors, np.full(count, np.inf), typical)
         self.base, self.budget_rows = self._with_outer_rows(whole)
+        self.budget_weights = np.array(
+            [outline.budget_weight for outline in outlines if outline.budget_weight]
+        )
+        """For each column of `budget_rows`."""
         self.weights = np.zeros(width + count)
         """How much operating cost hangs on each column."""
         for outline in outlines:
@@ -80,9 +84,6 @@ class Master:
         point = np.concatenate([plan[: self.width], np.zeros(count)])
         levels = np.array(sides) + cuts @ point
         point[self.estimates] = self._by_group([pricing.costs for pricing in pricings.values()])
-        if not any(pricing.shortfall for pricing in pricings.values()):
-            # Inexact duals can lift a cut above a cost that has really been reached.
-            self._sides = np.minimum(self._sides, self._cuts @ point)
         is_new = self._adds_something(cuts, levels, point)
         self._cuts = sparse.vstack([self._cuts, cuts[is_new]], format="csr")
         self._sides = np.concatenate([self._sides, levels[is_new]])
@@ -157,7 +158,7 @@ class Master:
         tolerance = 1e-10 * self.base.typical[self.estimates]
         with np.errstate(invalid="ignore"):
             is_new[:count] = (levels - cuts @ known)[:count] > tolerance
-        return is_new
+        return is_new & np.isfinite(levels)
 
     def _by_group(self, by_part: Sequence[Array]) -> Array:
         return np.bincount(np.concatenate(self._groups), np.concatenate(by_part)).astype(float)

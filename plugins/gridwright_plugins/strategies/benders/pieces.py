@@ -29,7 +29,7 @@ class Workshop:
         numbers = (np.array(matrix.shape), matrix.indptr, matrix.indices, matrix.data)
         key = hashlib.sha256(b"".join(array.tobytes() for array in numbers)).digest()
         if key not in self._sessions:
-            self._sessions[key] = self.solver.backend.session()
+            self._sessions[key] = self.solver.session()
         return self._sessions[key]
 
 

@@ -52,7 +52,9 @@ def decompose(problem: Problem, run: Run, options: Benders) -> Outcome:
         except InterruptedAtLimitError as stop:
             limit = stop.limit
         except _NoPlanError as verdict:
-            return Outcome(verdict.status)
+            if verdict.status is Status.UNBOUNDED or rounds.best is None:
+                return Outcome(verdict.status)
+            limit = Limit.PRECISION  # The plan in hand refutes the verdict.
         return rounds.outcome(limit)
 
 
@@ -81,6 +83,7 @@ class Rounds:
         self.centre: Trial | None = None
         """The plan of least merit, feasible or not."""
         self._bound = -math.inf
+        self._word_of, self._is_boxed = "", False
         self._floor = -math.inf
         """The master's last optimum over all integers, proven or not."""
         self._is_near = False
@@ -140,7 +143,7 @@ class Rounds:
         status = Status.FEASIBLE if limit else Status.OPTIMAL
         is_interior = "simplex" not in self._run.method.backend
         point = Point(plan, values, None if prices is None else duals, is_interior)
-        return Outcome(status, point, self.best.merit, self._bound, limit)
+        return Outcome(status, point, self.best.merit, self._bound, limit, self._word_of)
 
     @property
     def _objective(self) -> float:
@@ -167,7 +170,7 @@ class Rounds:
         integer = master.base.integer[: master.width]
         plan = np.where(integer, np.round(plan[: master.width]), plan[: master.width]) + 0.0
         best = plan if self.best is None else self.best.point
-        own = limits if self._pool.is_local else Limits()
+        own = limits if self._pool.is_local else Limits(limits.gap, careful=limits.careful)
         calls = {
             n: (number, plan[o.links], best[o.links], own) for n, o in enumerate(master.outlines)
         }
@@ -219,7 +222,9 @@ class Rounds:
         lowest = self._steering.lowest()
         _required(lowest)
         self._floor = lowest.objective
-        self._bound = min(max(self._bound, lowest.bound), self._objective)
+        self._is_boxed = self._steering.is_boxed
+        if lowest.bound > self._bound:
+            self._bound, self._word_of = lowest.bound, lowest.word_of
         if staying is None and self._master.base.has_integers and math.isfinite(merit):
             staying = self._steering.lowest(like=self.centre.point)
         return staying if staying is not None and promises_enough(staying) else lowest
@@ -228,7 +233,7 @@ class Rounds:
         assert self.centre is not None
         centre, floor, target = self.centre, lowest.objective, _required(lowest)
         if relative_gap(centre.merit, floor) <= self._run.limits.gap:
-            if math.isinf(lowest.bound) and not self._steering.widen():
+            if self._is_boxed and not self._steering.widen():
                 raise _NoPlanError(Status.UNBOUNDED)
             if not centre.is_feasible:
                 # The penalties let an infeasible plan look best, so forget its merit and raise them.

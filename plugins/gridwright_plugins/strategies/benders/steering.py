@@ -11,6 +11,7 @@ import numpy as np
 from gridwright.api import (
     Array,
     InterruptedAtLimitError,
+    Limit,
     Limits,
     Program,
     Solution,
@@ -44,12 +45,15 @@ class Steering:
         self._master, self._solver = master, solver
         self._limits = replace(limits, gap=limits.gap / 10)
         self._reach = _FIRST_REACH
+        self.is_boxed = False
+        """Whether the last `lowest` had to be held within reach."""
 
     def lowest(self, like: Array | None = None) -> Solution:
         """Return the master's optimum; with `like`, among plans that have its integer values."""
         program = self._master.program if like is None else _held(self._master.program, like)
         found = self._solve(program)
-        if found.status is not Status.UNBOUNDED:
+        self.is_boxed = found.status is Status.UNBOUNDED
+        if not self.is_boxed:
             return found
         boxed = self._solve(self._boxed(program))
         if boxed.status is Status.INFEASIBLE and self.widen():
@@ -105,12 +109,13 @@ class Steering:
         master, base = self._master, self._master.base
         held = base.integer | (master.weights > 0)
         held[master.estimates] = True
+        program = base.fixing(held, point[held]).relaxed()
+        if (within := self._solve(program, -math.inf)).values is not None:
+            return Trial(within.values, within.objective + penalty, not penalty)
         count = master.budget_rows.shape[1]
         ones, typical = np.ones(count), np.full(count, base.typical[master.estimates].mean())
-        program = base.fixing(held, point[held]).relaxed()
-        program = program.with_columns(
-            ones * overspending_price, 0 * ones, np.inf * ones, typical, master.budget_rows
-        )
+        prices = overspending_price * master.budget_weights
+        program = program.with_columns(prices, 0 * ones, np.inf * ones, typical, master.budget_rows)
         found = self._solve(program)
         if found.values is None:
             return Trial(point, math.inf, False)
@@ -127,7 +132,7 @@ class Steering:
 
     def _solve(self, program: Program, cutoff: float = math.inf) -> Solution:
         found = self._solver.solve(program, replace(self._limits, cutoff=cutoff))
-        if found.limit:
+        if found.limit and (found.values is None or found.limit is not Limit.PRECISION):
             raise InterruptedAtLimitError(found.limit)
         return found
 

@@ -45,6 +45,19 @@ class Outline:
     floors: Array
     """The least that each part can cost, or minus infinity."""
 
+    @property
+    def budget_weight(self) -> float:
+        """What a unit of its cost takes of its budgets, or 0 without any. It is at least 1 otherwise.
+
+        Under a high weight on risk the cost itself counts for little, and the budget for much.
+        """
+        matrix = self.rows.matrix
+        spent = np.abs(matrix[:, [-1]].toarray().ravel())
+        if not spent.any():
+            return 0.0
+        budgets = abs(matrix[:, :-1]).max(axis=1).toarray().ravel()
+        return float((spent / np.where(budgets > 0, budgets, np.inf)).max(initial=1.0))
+
 
 @dataclass(frozen=True, eq=False)
 class Pricing:

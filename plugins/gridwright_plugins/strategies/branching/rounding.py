@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
-from gridwright.api import Array, Assembly, Indices, Limits, Mask, Solver, SolverError
+from gridwright.api import Array, Assembly, Indices, Limits, Mask, Program, Solver, SolverError
+from gridwright_plugins.strategies.pricing.nearest import SHORTAGE, nearest_plan
 
 WHOLE = 1e-6
 """This close to a whole number counts as one."""
@@ -17,8 +16,8 @@ _SLACK = 1e-7
 class Rounder:
     """Rounds the integer columns of an assembled program."""
 
-    def __init__(self, assembly: Assembly, solver: Solver) -> None:
-        self._program = program = assembly.program
+    def __init__(self, assembly: Assembly, program: Program, solver: Solver) -> None:
+        self._program = program
         self._master = assembly.master
         self._solver = solver
         self.columns: Indices = np.flatnonzero(program.integer)
@@ -66,26 +65,12 @@ class Rounder:
     def nearest(self, values: Array, limits: Limits, generous: bool) -> Array | None:
         """Return whole values that satisfy the master and move the linked columns least.
 
-        `generous` forbids taking capacity away, so the operation stays possible at some cost.
+        `generous` avoids taking capacity away, so the operation stays possible at some cost.
         """
         master, linked = self._master, self.linked
-        count, wanted = len(linked), values[linked]
-        unit = sparse.identity(master.column_count, format="csr")[linked]
-        sizes, both = master.typical[linked], sparse.identity(count)
-        lower = master.lower.copy()
-        if generous:
-            whole = linked[master.integer[linked]]
-            lower[whole] = np.maximum(lower[whole], np.ceil(values[whole] - WHOLE))
-        # Rows with free columns only measure cost, and would slow this down.
-        relevant = np.flatnonzero(abs(master.matrix) @ np.isinf(master.lower) == 0)
-        base = replace(master, lower=lower).part(relevant, np.arange(master.column_count))
-        priciest = np.abs(master.cost * master.typical).max(initial=0.0) or 1.0
-        base = replace(base, cost=1e-4 * np.maximum(master.cost, 0.0) * master.integer / priciest)
-        weights = np.tile(1.0 / sizes, 2)
-        distance = base.with_columns(weights, 0 * weights, np.inf * weights, np.tile(sizes, 2))
-        distance = distance.with_rows(sparse.hstack([unit, both, -both]), wanted, wanted)
+        shortage = SHORTAGE if generous else 1.0
         try:
-            found = self._solver.solve(distance, replace(limits, gap=1e-3)).values
+            found = nearest_plan(master, linked, values, self._solver, limits, shortage).values
         except SolverError:
             return None
         if found is None:

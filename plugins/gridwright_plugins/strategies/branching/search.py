@@ -26,6 +26,7 @@ from gridwright.api import (
     Solver,
     Status,
     relative_gap,
+    tightened,
 )
 from gridwright_plugins.strategies.branching.rounding import WHOLE, Rounder
 
@@ -75,9 +76,9 @@ def branch_and_bound(assembly: Assembly, solver: Solver, run: Run) -> Solution:
 class _Search:
     def __init__(self, assembly: Assembly, solver: Solver, run: Run) -> None:
         self.run = run
-        self.program = program = assembly.program
+        self.program = program = tightened(assembly.program)
         self.relaxation = _Relaxation(replace(program, columns=(), rows=()), solver)
-        self.rounder = Rounder(assembly, run.auxiliary_solver())
+        self.rounder = Rounder(assembly, program, run.auxiliary_solver())
         self.columns = columns = self.rounder.columns
         self.numbers = itertools.count()
         root = np.ceil(program.lower[columns] - WHOLE), np.floor(program.upper[columns] + WHOLE)
@@ -89,6 +90,7 @@ class _Search:
         self.closed_bound = math.inf
         """The least bound among the nodes that were closed without being proved worse."""
         self.solved = 0
+        self.word_of = ""
         self.is_unbounded = False
         self.kin = _kinship(program)[columns]
         self.is_linked = np.isin(columns, self.rounder.linked) | (
@@ -123,7 +125,9 @@ class _Search:
             status = Status.NO_SOLUTION if limit else Status.INFEASIBLE
             return Solution(status, bound=self.bound if limit else -math.inf, limit=limit)
         status = Status.FEASIBLE if limit else Status.OPTIMAL
-        return replace(self.best, status=status, bound=self.bound, limit=limit)
+        return replace(
+            self.best, status=status, bound=self.bound, limit=limit, word_of=self.word_of
+        )
 
     def _is_done(self) -> bool:
         return not self.open or self._is_close(self.open[0].bound)
@@ -139,7 +143,7 @@ class _Search:
 
     def _solve(self, pool: Pool, batch: list[_Node]) -> Iterator[Solution]:
         limits = self.run.limits
-        own = limits if pool.is_local else Limits()
+        own = limits if pool.is_local else Limits(limits.gap, careful=limits.careful)
         calls = {
             slot: (node.lower, node.upper, replace(own, cutoff=self._cutoff(node)))
             for slot, node in enumerate(batch)
@@ -156,9 +160,13 @@ class _Search:
 
     def _take(self, node: _Node, solution: Solution) -> None:
         self.solved += 1
+        if not node.is_dive and solution.status is not Status.NO_SOLUTION:
+            self.word_of = self.word_of or solution.word_of
         self.is_unbounded = solution.status is Status.UNBOUNDED
         if solution.status is Status.NO_SOLUTION and not node.is_dive:
-            heapq.heappush(self.open, replace(node, bound=solution.bound, was_put_off=True))
+            heapq.heappush(
+                self.open, replace(node, bound=max(solution.bound, node.bound), was_put_off=True)
+            )
         if solution.values is None:
             return
         bound, values = max(solution.bound, node.bound), self.rounder.shifted(solution.values)
@@ -216,12 +224,17 @@ class _Search:
         """Drop the values that reduced costs show to be worse than the best plan."""
         if solution.duals is None or solution.values is None or self.best.values is None:
             return node
-        slope = (self.program.cost - self.program.matrix.T @ solution.duals)[self.columns]
-        room = self.best.objective - solution.bound
+        program, columns = self.program, self.columns
+        slope = (program.cost - solution.duals @ program.matrix)[columns]
+        room = max(self.best.objective - solution.bound, 0.0)
+        at = solution.values[columns]
         with np.errstate(divide="ignore", invalid="ignore"):
             reach = np.floor(room / np.abs(slope) + WHOLE)
-            upper = np.where(slope > 0, np.fmin(node.upper, node.lower + reach), node.upper)
-            lower = np.where(slope < 0, np.fmax(node.lower, node.upper - reach), node.lower)
+            # A slope counts only from a bound that the solution is at; elsewhere it is noise.
+            rises = (slope > 0) & (at <= node.lower + WHOLE)
+            falls = (slope < 0) & (at >= node.upper - WHOLE)
+            upper = np.where(rises, np.fmin(node.upper, node.lower + reach), node.upper)
+            lower = np.where(falls, np.fmax(node.lower, node.upper - reach), node.lower)
         return replace(node, lower=lower, upper=upper)
 
     def _split(self, node: _Node, values: Array, bound: float) -> None:

@@ -51,7 +51,7 @@ class DantzigWolfe(Strategy[Options]):
         except InterruptedAtLimitError as interruption:
             return bracket.outcome(interruption.limit)
         except VerdictError as verdict:
-            return Outcome(verdict.status)
+            return bracket.verdict(verdict.status)
         except SolverError as error:
             if bracket.point is None:
                 raise

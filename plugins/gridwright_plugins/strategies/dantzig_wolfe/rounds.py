@@ -17,7 +17,7 @@ from gridwright_plugins.strategies.dantzig_wolfe.pricer import Answer
 from gridwright_plugins.strategies.dantzig_wolfe.restricted import Restricted
 from gridwright_plugins.strategies.pricing.bracket import Bracket, VerdictError
 from gridwright_plugins.strategies.pricing.limits import Portable, finished
-from gridwright_plugins.strategies.pricing.nearest import nearest
+from gridwright_plugins.strategies.pricing.nearest import SHORTAGE, nearest_plan
 
 Ask = Callable[[Sequence[Array], float, Sequence[Array | None]], list[Answer]]
 """Has every block answer its prices, as `Pricer.price` does."""
@@ -152,7 +152,7 @@ class Generation:
             self.is_over = True
             return
         bracket, best = self._bracket, self._least(self._lagrangian.program())
-        self._prove(best.bound)
+        self._prove(best.bound, best.word_of)
         if choice is None and best.values is not None:
             choice = best.values[self._integers].round()
         gained = bracket.gap < 0.99 * self._mark
@@ -166,9 +166,9 @@ class Generation:
 
     def _rounded_up(self, relaxed: Array) -> Array:
         """Return the nearest integers that give every block at least what it has now."""
-        linked = self._linked
-        program = nearest(self._master, linked, relaxed[linked], np.ones(len(linked)), below=1e3)
-        values = finished(self._auxiliary.solve(program, Portable.of(self._run.limits))).values
+        limits = Portable.of(self._run.limits)
+        found = nearest_plan(self._master, self._linked, relaxed, self._auxiliary, limits, SHORTAGE)
+        values = finished(found).values
         if values is None:
             raise VerdictError(Status.INFEASIBLE)
         return values[self._integers].round()
@@ -178,9 +178,9 @@ class Generation:
         if solution and solution.values is not None:
             self._bracket.offer(self.restricted.point(solution.values)[0], solution.objective)
 
-    def _prove(self, bound: float) -> None:
+    def _prove(self, bound: float, word_of: str = "") -> None:
         if bound < math.inf:
-            self._bracket.prove(bound)
+            self._bracket.prove(bound, word_of)
         elif self._bracket.point is None:
             raise VerdictError(Status.INFEASIBLE)
 

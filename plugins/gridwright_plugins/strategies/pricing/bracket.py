@@ -31,6 +31,7 @@ class Bracket:
         self.point: Point | None = None
         self.objective = math.inf
         self.bound = -math.inf
+        self._word_of = ""
 
     @property
     def gap(self) -> float:
@@ -45,9 +46,10 @@ class Bracket:
         if objective < self.objective:
             self.point, self.objective = point, objective
 
-    def prove(self, bound: float) -> None:
+    def prove(self, bound: float, word_of: str = "") -> None:
         """Keep a lower bound, if it is the best so far."""
-        self.bound = max(self.bound, bound)
+        if self.bound < bound < math.inf:
+            self.bound, self._word_of = bound, word_of
 
     def report(self, message: str) -> None:
         """Tell the audience where both ends are."""
@@ -56,9 +58,18 @@ class Bracket:
     def outcome(self, limit: Limit) -> Outcome:
         """Return the answer. `limit` is the reason for a gap that is still open."""
         if self.is_closed:
-            return Outcome(Status.OPTIMAL, self.point, self.objective, self.bound)
+            return Outcome(
+                Status.OPTIMAL, self.point, self.objective, self.bound, None, self._word_of
+            )
         status = Status.NO_SOLUTION if self.point is None else Status.FEASIBLE
-        return Outcome(status, self.point, self.objective, self.bound, limit)
+        return Outcome(status, self.point, self.objective, self.bound, limit, self._word_of)
+
+    def verdict(self, status: Status) -> Outcome:
+        """Return a claim that there is no optimum, unless the plan or bound in hand refutes it."""
+        is_refuted = (
+            self.point is not None if status is Status.INFEASIBLE else self.bound > -math.inf
+        )
+        return self.outcome(Limit.PRECISION) if is_refuted else Outcome(status)
 
     def arrays(self) -> dict[str, Any]:
         """Return it for a checkpoint."""
@@ -66,12 +77,14 @@ class Bracket:
         return {
             "ends": [self.objective, self.bound],
             "plan": np.concatenate([np.empty(0), *parts]),
+            "word_of": self._word_of,
             "plan_sizes": [len(part) for part in parts],
         }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Take what `arrays` returned."""
         self.objective, self.bound = map(float, saved["ends"])
+        self._word_of = str(saved["word_of"])
         if len(saved["plan_sizes"]):
             master, *blocks = np.split(saved["plan"], np.cumsum(saved["plan_sizes"])[:-1])
             self.point = Point(master, blocks, interior=True)

@@ -1,4 +1,4 @@
-"""Projection onto a program's feasible set."""
+"""Projection onto a program's feasible set, which is also how a relaxed plan is made whole."""
 
 from __future__ import annotations
 
@@ -7,7 +7,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from gridwright.api import Array, Indices, Program
+from gridwright.api import Array, Indices, Limits, Program, Solution, Solver
+
+SHORTAGE = 1e3
+"""Less capacity than a relaxed plan has counts this many times as far as as much more."""
 
 
 def picking(columns: Indices, width: int) -> sparse.csr_array:
@@ -35,3 +38,22 @@ def nearest(
         np.tile(typical, 2),
         sparse.hstack([own, -own]),
     )
+
+
+def nearest_plan(
+    master: Program,
+    linked: Indices,
+    relaxed: Array,
+    solver: Solver,
+    limits: Limits,
+    shortage: float,
+) -> Solution:
+    """Return the plan with whole integers whose `linked` columns are nearest a relaxed plan's."""
+    # Rows with free columns only measure cost, and would slow this down.
+    relevant = np.flatnonzero(abs(master.matrix) @ np.isinf(master.lower) == 0)
+    rules = master.part(relevant, np.arange(master.column_count))
+    program = nearest(rules, linked, relaxed[linked], np.ones(len(linked)), shortage)
+    # Of two plans that are equally near, take the one with fewer builds to pay for.
+    priciest = np.abs(master.cost * master.typical).max(initial=0.0) or 1.0
+    program.cost[: master.column_count] = 1e-4 * master.cost.clip(0) * master.integer / priciest
+    return solver.solve(program, replace(limits, gap=1e-3))

@@ -26,6 +26,8 @@ class Lagrangian:
         self._split, self._crew = split, crew
         self._allowed = _balanced(split, money)
         self._has_rays = False
+        self.word_of = ""
+        """Who vouches for the last answers, where no duals prove their bounds."""
         self.is_hopeless = False
         """Whether no multipliers at all bound every bundle."""
 
@@ -36,6 +38,7 @@ class Lagrangian:
         found = self._crew.ask("bundle", "priced", calls)
         if any(solution.status is Status.INFEASIBLE for solution in found.values()):
             raise VerdictError(Status.INFEASIBLE)
+        self.word_of = max(solution.word_of for solution in found.values())
         endless = {n: calls[n][:1] for n in calls if found[n].status is Status.UNBOUNDED}
         for number, ray in self._crew.ask("bundle", "ray", endless).items():
             if ray.values is None:

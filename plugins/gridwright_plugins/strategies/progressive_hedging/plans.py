@@ -84,7 +84,7 @@ class Planner:
         program = program.with_columns(
             -10.0 * _SHORTAGE * ones, 0.0 * ones, margins, ones
         ).with_rows(sparse.hstack([cuts, sparse.identity(count)]), -np.inf * ones, self._most)
-        values = self._solve(program)
+        values = self._crew.solve(program).values
         if values is None:
             raise VerdictError(Status.INFEASIBLE)
         return values[: master.column_count]
@@ -97,17 +97,8 @@ class Planner:
             lower[links] = np.maximum(lower[links], least)
             upper[links] = np.minimum(upper[links], most)
             blocks.append(own)
-        values = self._solve(replace(self._master, lower=lower, upper=upper))
+        values = self._crew.solve(replace(self._master, lower=lower, upper=upper)).values
         return plan if values is None else values, blocks
-
-    def _solve(self, program: Program) -> Array | None:
-        values = self._crew.solve(program).values
-        if values is None or not program.has_integers:
-            return values
-        # A tolerance on an integer, times a large limit, is real capacity.
-        whole = program.fixing(program.integer, values[program.integer].round())
-        exact = self._crew.solve(whole).values
-        return values if exact is None else exact
 
     def _cut_off(self, plan: Array, blocks: list[int]) -> Array:
         """Add a cut for each of these blocks, and return by how much the plan misses each."""

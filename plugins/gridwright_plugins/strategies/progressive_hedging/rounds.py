@@ -82,7 +82,8 @@ class Hedging:
         if is_due and self.phase is not Phase.HELD and not bracket.is_closed:
             takes_mean = self.round % (3 * _BOUND_EVERY) == 0 and not is_agreed
             multipliers = self._smoothed if takes_mean else self.multipliers
-            bracket.prove(self._lagrangian.bound(multipliers, self.phase is Phase.WHOLE))
+            bound = self._lagrangian.bound(multipliers, self.phase is Phase.WHOLE)
+            bracket.prove(bound, self._lagrangian.word_of)
         if self._lagrangian.is_hopeless and bracket.point is not None:
             raise VerdictError(Status.UNBOUNDED)
         if self._has_stalled() or is_agreed:
@@ -117,7 +118,7 @@ class Hedging:
     def _alone(self) -> Array:
         """Let each bundle plan as if it knew the future."""
         found = self._lagrangian.solve(self.multipliers, whole=False).values()
-        self._bracket.prove(sum(solution.bound for solution in found))
+        self._bracket.prove(sum(solution.bound for solution in found), self._lagrangian.word_of)
         values = [solution.values for solution in found if solution.values is not None]
         # A bundle that is unbounded alone may be bounded together with the others.
         return np.concatenate(values) if len(values) == len(found) else self._pulled()
