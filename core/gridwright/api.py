@@ -1,6 +1,5 @@
 """All that a plugin may import from the core, besides the generated messages."""
 
-from gridwright.algebra.big_m import tightened as tightened
 from gridwright.algebra.builder import Block as Block
 from gridwright.algebra.builder import Builder as Builder
 from gridwright.algebra.expression import Array as Array

@@ -57,6 +57,10 @@ class _Search:
                 limit = Limit.PRECISION
                 break
             floor, _, node = heapq.heappop(waiting)
+            if tried:
+                self._limits.on_bounds(
+                    self._best.objective, min(floor, closed, self._best.objective)
+                )
             found = self._solve_node(node, is_root=not tried)
             if found.status is Status.UNBOUNDED:
                 return found
@@ -102,7 +106,9 @@ class _Search:
 
     def _solve_node(self, node: Program, is_root: bool) -> Solution:
         """Return the solver's answer, with a bound only if no plan within the node refutes it."""
-        limits = self._limits if is_root else replace(self._limits, on_bounds=Limits.on_bounds)
+        # Only the root's bounds are the whole program's, and only without a big-M are its plans.
+        is_heard = is_root and not len(switches(node))
+        limits = self._limits if is_heard else replace(self._limits, on_bounds=Limits.on_bounds)
         too_wide = entry_rows(node.matrix)[switches(node, _TOO_WIDE)]
         relaxation = without_rows(node, too_wide)
         for careful in (limits.careful or len(switches(node)) > 0, True):
@@ -130,7 +136,11 @@ class _Search:
             deadline = max(limits.deadline, time.monotonic() + _GRACE_SECONDS)
             limits = replace(limits, deadline=deadline)
         plans = [] if is_leaking else [replace(found, values=whole, duals=None, limit=None)]
-        for choice in (whole, _switched_on(node, whole)) if is_leaking else (whole,):
+        choices = [whole, _switched_on(node, whole)] if is_leaking else [whole]
+        # With duals, it already is the optimum of a linear program.
+        if found.duals is not None and not is_leaking:
+            plans, choices = [replace(found, values=whole, limit=None)], []
+        for choice in choices:
             held = program.fixing(program.integer, choice[program.integer])
             try:
                 exact = self._linear(held, limits)

@@ -15,7 +15,7 @@ from gridwright.algebra.scaling import scale
 from gridwright.algebra.solution import Limits, Solution, Status
 from gridwright.errors import SolverError
 from gridwright.interfaces.backend import Backend, Session
-from gridwright.solving.integers import solve_with_integers
+from gridwright.solving.integers import Solve, solve_with_integers
 
 _FINEST_PROOF = 1e-7
 """As a share of the objective: no solver's duals are asked to be better."""
@@ -34,11 +34,13 @@ class Solver:
         self.name = backend.name
         self.capabilities = backend.capabilities
 
-    def solve(self, program: Program, limits: Limits | None = None) -> Solution:
-        """Solve a program, or raise `SolverError`."""
+    def solve(
+        self, program: Program, limits: Limits | None = None, *, branch: Solve | None = None
+    ) -> Solution:
+        """Solve a program, or raise `SolverError`. `branch` replaces the backend's branch and cut."""
         limits = limits or Limits()
         if program.has_integers and program.sos1 is None:
-            return solve_with_integers(program, limits, self._once, self.solve)
+            return solve_with_integers(program, limits, branch or self._once, self.solve)
         return self._proven(program, limits, self._once(program, limits))
 
     def session(self) -> Session:

@@ -39,6 +39,8 @@ def solve_assembly(assembly: Assembly, run: Run) -> Solution:
     program, solver = assembly.program, run.solver()
     if not program.has_integers:
         return run.credit(solver.solve(program, run.limits))
+    limits = replace(run.limits, on_bounds=lambda *bounds: run.progress("Branching", *bounds))
+    run = replace(run, limits=limits)
     if not solver.capabilities.integers:
         return branch_and_bound(assembly, solver, run)
     integers = int((program.integer & (program.lower < program.upper)).sum())
@@ -47,8 +49,7 @@ def solve_assembly(assembly: Assembly, run: Run) -> Solution:
             f"Branching on interior-point solves: only {integers:,} integers in a large program."
         )
         return branch_and_bound(assembly, solver, run)
-    limits = replace(run.limits, on_bounds=lambda *bounds: run.progress("Branching", *bounds))
-    return run.credit(solver.solve(program, limits))
+    return run.credit(solver.solve(program, run.limits))
 
 
 @hookimpl

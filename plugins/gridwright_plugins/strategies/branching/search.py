@@ -26,7 +26,6 @@ from gridwright.api import (
     Solver,
     Status,
     relative_gap,
-    tightened,
 )
 from gridwright_plugins.strategies.branching.rounding import WHOLE, Rounder
 
@@ -65,18 +64,22 @@ class _Relaxation:
 
 def branch_and_bound(assembly: Assembly, solver: Solver, run: Run) -> Solution:
     """Solve an assembled program with a solver that need not take integers."""
-    search = _Search(assembly, solver, run)
-    try:
-        limit = search.explore()
-    except InterruptedAtLimitError as stop:
-        limit = stop.limit
-    return search.result(limit)
+
+    def branch(program: Program, limits: Limits) -> Solution:
+        search = _Search(assembly, program, solver, replace(run, limits=limits))
+        try:
+            limit = search.explore()
+        except InterruptedAtLimitError as stop:
+            limit = stop.limit
+        return search.result(limit)
+
+    return solver.solve(assembly.program, run.limits, branch=branch)
 
 
 class _Search:
-    def __init__(self, assembly: Assembly, solver: Solver, run: Run) -> None:
+    def __init__(self, assembly: Assembly, program: Program, solver: Solver, run: Run) -> None:
         self.run = run
-        self.program = program = tightened(assembly.program)
+        self.program = program
         self.relaxation = _Relaxation(replace(program, columns=(), rows=()), solver)
         self.rounder = Rounder(assembly, program, run.auxiliary_solver())
         self.columns = columns = self.rounder.columns
@@ -112,7 +115,7 @@ class _Search:
                         return solution.limit
                     self._take(node, self.run.credit(solution))
                 self.running = []
-                self.run.progress(f"Node {self.solved}", self.best.objective, self.bound)
+                self.run.limits.on_bounds(self.best.objective, self.bound)
                 is_slow = time.monotonic() - began > _WORTH_WORKERS_SECONDS
                 if is_slow and not is_spread and not self._is_done():
                     pool, is_spread = stack.enter_context(self.run.pool(len(self.columns))), True
@@ -241,7 +244,8 @@ class _Search:
         own = np.clip(values[self.columns], node.lower, node.upper)
         miss = np.abs(own - np.round(own)) * (node.lower < node.upper)
         if not miss.any():
-            heapq.heappush(self.open, _Node(bound, next(self.numbers), own.round(), own.round()))
+            # Reduced costs have cut the solution off, so what is left of the node is solved again.
+            heapq.heappush(self.open, _Node(bound, next(self.numbers), node.lower, node.upper))
             return
         chosen = self._choose(miss)
         below, above = node.upper.copy(), node.lower.copy()
