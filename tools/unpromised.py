@@ -28,6 +28,8 @@ _INTERNAL = frozenset(
         ("Context", "series"),
         ("Model", "block_with_costs"),
         ("Model", "ceilings"),
+        ("Model", "written"),
+        ("Builder", "size"),
         ("Model", "without_penalties"),
         ("Builder", "owns"),
         ("Builder", "positions"),

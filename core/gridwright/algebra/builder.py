@@ -121,6 +121,11 @@ class Builder:
         squares = np.bincount(expr.rows, terms**2, len(expr)).max(initial=0.0)
         return float(np.sqrt(squares) or np.abs(expr.constant).max(initial=0.0) or 1.0)
 
+    @property
+    def size(self) -> int:
+        """How many rows and columns it has."""
+        return self._count + (self._rows[-1].span.stop if self._rows else 0)
+
     def owns(self, columns: Indices) -> Mask:
         """Return which columns are its own, and not its master's."""
         return columns >= self._first

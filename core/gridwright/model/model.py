@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,23 @@ from gridwright.system.network.wires import Wires
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.study_pb2 import Study
 
+_MOST_KEPT = 150_000
+"""Rows and columns, over the periods that are kept."""
+
+
+@dataclass(frozen=True, eq=False)
+class Written:
+    """One period's operation, complete."""
+
+    draft: Draft
+    costs: list[Cost]
+    """With those that follow from them."""
+    objective_of: Callable[[Sequence[Cost]], Expr]
+
+    @cached_property
+    def block(self) -> Block:
+        return self.draft.builder.compile_block(self.objective_of(self.costs))
+
 
 class Model(Problem):
     """Collects what the plugins contribute. The objective is
@@ -49,6 +66,7 @@ class Model(Problem):
         self.expected_weight = 1.0
         self.extra_objective = Expr.of(0.0)
         self._outlines = outlines
+        self._kept: dict[int, Written] = {}
         self._totals: dict[int, list[Total]] = defaultdict(list)
         self.assets = {asset: AssetPlanning(asset, self.planning) for asset in context.assets}
         self.wires = Wires(context.study.network.branches, context.stages, self._expand)
@@ -84,14 +102,24 @@ class Model(Problem):
         return len(self.context.periods)
 
     def block(self, number: int) -> Block:
-        return self.block_with_costs(number)[0]
+        return self.written(number).block
 
     def block_with_costs(self, number: int) -> tuple[Block, list[Cost]]:
         """Build one block, and return it with the costs that were entered in it."""
-        operation, costs = self.operation(number)
-        for total in self._totals[number]:
-            total.tie(operation, costs)
-        return operation.draft.builder.compile_block(self._objective(costs)), operation.costs
+        written = self.written(number)
+        return written.block, written.draft.costs
+
+    def written(self, number: int) -> Written:
+        """Return a period as it was written. A few are kept, since a solve reads each many times."""
+        if number not in self._kept:
+            operation, costs = self.operation(number)
+            for total in self._totals[number]:
+                total.tie(operation, costs)
+            written = Written(operation.draft, costs, self._objective)
+            if (len(self._kept) + 1) * operation.draft.builder.size > _MOST_KEPT:
+                return written
+            self._kept[number] = written
+        return self._kept[number]
 
     @cached_property
     def paths(self) -> Paths:
@@ -129,19 +157,20 @@ class Model(Problem):
 
     def ceilings(self) -> list[float]:
         """Return the rising ceilings on penalties under which to try the model, the last infinite."""
-        operation, costs = self.operation(self.block_count - 1)
+        last = self.written(self.block_count - 1)
+        draft, costs = last.draft, last.costs
         # Another party answers a lower price in its own way, so that would be no relaxation.
         if not all(map(self.context.counts, [*self.costs, *costs])):
             return [math.inf]
         master = Stakes.of(self.costs, self.builder, self.context, 1.0)
-        chance = operation.period.probability
-        return ceilings(master, Stakes.of(costs, operation.draft.builder, self.context, chance))
+        chance = draft.period.probability
+        return ceilings(master, Stakes.of(costs, draft.builder, self.context, chance))
 
     def without_penalties(self, point: Point) -> Point | None:
         """Return a point with exactly none of what the ceiling lowered; None if it needs some."""
         if math.isinf(self._ceiling):
             return point
-        drafts = (self.operation(number)[0].draft for number in range(self.block_count))
+        drafts = (self.written(number).draft for number in range(self.block_count))
         parts = ((draft.costs, draft.builder, draft.period.probability) for draft in drafts)
         cleared = []
         for (costs, builder, chance), values in zip(

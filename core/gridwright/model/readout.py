@@ -106,8 +106,8 @@ def _decided(
 def _write_period(
     model: Model, number: int, master: Array, own: Array, result: Result
 ) -> list[Cost]:
-    operation, costs = model.operation(number)
-    draft = operation.draft
+    modelled = model.written(number)
+    draft, costs = modelled.draft, modelled.costs
     period, stage = draft.period, draft.period.stage
     traces = {label: evaluate(expr, master, own) for label, expr in draft.traces.items()}
     for forward, backward in draft.exchanges:
