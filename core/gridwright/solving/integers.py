@@ -120,11 +120,14 @@ class _Search:
             if found.values is None:
                 return found
             exact = self._exact(node, found)
-            if exact is None or found.bound <= exact.objective + self._rounding(found.values):
+            if exact is None:
                 return found
-            if careful or found.limit:
+            is_refuted = found.bound > exact.objective + self._rounding(found.values)
+            # Without a leak to branch on, an open gap comes of the solver's tolerances.
+            is_loose = not self._is_close(found.bound) and _worst_leak(node, found.values) is None
+            if careful or found.limit or not (is_refuted or is_loose):
                 break
-        return replace(found, bound=-math.inf)
+        return replace(found, bound=-math.inf) if is_refuted else found
 
     def _exact(self, node: Program, found: Solution) -> Solution | None:
         """Round the integers, solve for the rest, and keep that plan if it is the best."""

@@ -17,6 +17,7 @@ from gridwright_plugins.strategies.benders.subproblem import Outline, Pricing
 _MOST_ESTIMATES = 500
 """Finer estimates give more cuts a round, and so fewer rounds but a slower master."""
 _IDLE_ROUNDS = 8
+_MOST_OVERSIZE = 10.0
 
 
 class Master:
@@ -90,6 +91,15 @@ class Master:
         self._origins = np.vstack([self._origins, np.array(origins)[is_new]])
         self._idle = np.concatenate([self._idle, np.zeros(int(is_new.sum()), np.int64)])
         return point
+
+    def resize_estimates(self, point: Array) -> None:
+        """Judge each estimate by what a good plan costs: a penalty inflates its first size."""
+        costs, typical = np.abs(point[self.estimates]), self.base.typical.copy()
+        spent = np.abs(self.base.cost) @ np.abs(point)
+        if spent > 0:
+            largest = _MOST_OVERSIZE * np.maximum(costs, spent / len(costs))
+            typical[self.estimates] = np.minimum(typical[self.estimates], largest)
+            self.base = replace(self.base, typical=typical)
 
     def estimated(self, point: Array) -> Array:
         """Return the least that the cuts allow each estimate to be at a plan."""

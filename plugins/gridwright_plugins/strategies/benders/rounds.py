@@ -32,6 +32,8 @@ from gridwright_plugins.strategies.benders.subproblem import Subproblems
 _HEAVY_ROWS = 50_000
 _SKETCH_GAP = 1e-3
 _STALE_ROUNDS = 60
+_MOST_REPEATS = 12
+"""Of one plan in a row, which is enough for the penalties and the reach to rise in full."""
 _BOLDNESS = 0.2
 _ROUNDS_BETWEEN_RETREATS = 4
 _FIRST_STRIDE = 2e-3
@@ -110,9 +112,10 @@ class Rounds:
         self._is_near = plan is not None
         if plan is None:
             plan = _required(self._steering.first_plan())
-        record, last_gain = math.inf, 0
+        record, last_gain, repeats = math.inf, 0, 0
         for number in range(1, self._options.max_rounds + 1):
             self._try(number, plan)
+            tried = plan[: self._master.width]
             lowest = self._lowest()
             self._run.progress(f"Round {number}", self._objective, self._bound)
             self._save()
@@ -124,9 +127,10 @@ class Rounds:
             distance = self._merit - lowest.objective
             if 0 < distance < 0.999 * record:
                 record, last_gain = distance, number
-            if number - last_gain > _STALE_ROUNDS:
+            repeats = (repeats + 1) * np.array_equal(plan[: len(tried)], tried)
+            if number - last_gain > _STALE_ROUNDS or repeats > _MOST_REPEATS:
                 break
-        return Limit.STALLED
+        return Limit.PRECISION if repeats > _MOST_REPEATS else Limit.STALLED
 
     def outcome(self, limit: Limit | None) -> Outcome:
         """Fetch the best plan's dispatch from the workers."""
@@ -189,6 +193,7 @@ class Rounds:
         )
         if trial.is_feasible and trial.merit < self._objective:
             self.best = trial
+            master.resize_estimates(trial.point)
         gain = self._merit - trial.merit
         self._is_trusted = trial.is_feasible and math.inf > gain >= 0.95 * self._depth
         if self.centre is None and self._is_near:
