@@ -16,6 +16,7 @@ CASES = {
     "expansion-3-days": (1e-3, 10),
     "community-zne": (1e-3, 2),
     "risk-apartment": (1e-4, 2),
+    "risk-apartment-yearly": (1e-4, 2),
     "risk-apartment-adaptive": (1e-4, 2),
 }
 
@@ -23,7 +24,7 @@ CASES = {
 def check(case: str, run: Measurement, gap: float) -> None:
     """Insist on an audited plan whose bounds agree with the independently computed optimum."""
     truth, result = json.loads(shared("cases/expected.json").read_text())[f"{case}.yaml"], run.json
-    least, most = truth.get("between") or [truth["objective"]] * 2
+    least, most = truth.get("between") or [truth.get("free_objective", truth["objective"])] * 2
     assert result["status"] == "STATUS_OPTIMAL", (case, result["status"])
     assert result["bound"] <= most * (1 + 1e-6), (case, result["bound"])
     assert least * (1 - 1e-6) <= result["objective"] <= most / (1 - gap), (

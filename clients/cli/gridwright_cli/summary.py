@@ -114,5 +114,7 @@ def _assurance(result: pb.Result) -> Iterator[str]:
     proof = f"Proven within {result.gap:.4%} of the best" if result.HasField("gap") else "No bound"
     solvers = f" on {method.backend}" if method.backend else ""
     yield f"{proof}, by {method.strategy}{solvers} in {method.seconds:.1f} s."
+    if audit.bound_word_of:
+        yield f"The bound is the word of {audit.bound_word_of}; no duals could confirm it."
     yield f"The audit {'passed' if audit.passed else 'FAILED'} on {audit.checks:,.0f} checks."
     yield from (f"  {violation.message}" for violation in audit.violations[:10])

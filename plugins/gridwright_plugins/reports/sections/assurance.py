@@ -32,7 +32,7 @@ def _convergence(result: Result) -> Iterator[Part]:
     if result.HasField("gap"):
         text += (
             f" The plan's objective is {number(result.objective)}, and it is proven that none is below "
-            f"{number(result.bound)}: a gap of {result.gap:.4%}."
+            f"{number(result.bound)}: a gap of {result.gap:.4%}. {result.audit.bound_proof}"
         )
     elif result.HasField("objective"):
         text += " No bound was proven, so a cheaper plan may exist."

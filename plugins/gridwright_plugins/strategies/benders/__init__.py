@@ -19,6 +19,12 @@ class Benders(Strategy[benders_pb2.Benders]):
     def solve(self, problem: Problem, run: Run) -> Outcome:
         from gridwright_plugins.strategies.benders.rounds import decompose
 
+        if not (solver := run.solver()).capabilities.duals:
+            raise StudyError.at(
+                "solver.backend",
+                f"{self.name} needs duals, and this solver of {solver.name} gives none; use the "
+                "strategy `direct`, or the backend `auto`",
+            )
         return decompose(problem, run, self.options)
 
 

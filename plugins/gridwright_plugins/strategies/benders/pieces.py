@@ -100,7 +100,9 @@ class Piece:
         if solution.values is None:
             return solution
         if solution.duals is None:
-            raise SolverError(f"benders needs duals, which {solution.solver} does not give")
+            raise SolverError(
+                f"benders needs duals, which {solution.solver} does not give; use `direct`"
+            )
         return replace(solution, duals=self._forms.row_duals(links, solution.duals), basis=None)
 
     def _helpful_directions(self) -> sparse.csr_array:
