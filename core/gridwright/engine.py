@@ -69,11 +69,6 @@ class Engine:
         result.method.seconds = time.monotonic() - started
         return result
 
-    def tell(self, message: str) -> None:
-        """Pass a message on to the listener."""
-        if self.listener is not None:
-            self.listener(Progress(message=message))
-
     def _resolve(self, solved: dict[bytes, Result], study: Study) -> Result:
         """Solve a side study once, however many formulations and explanations ask for it."""
         key = _digest(study)

@@ -152,8 +152,8 @@ def _judged(outcome: Outcome, run: Run, result: Result) -> Outcome:
             f"solver's bound of {bound:,.2f}. {_FAR_APART}"
         )
         del run.method.progress[:]
-        limit = outcome.limit or Limit.PRECISION
-        return replace(outcome, status=Status.FEASIBLE, bound=-math.inf, limit=limit)
+        cause = outcome.limit or Limit.PRECISION
+        return replace(outcome, status=Status.FEASIBLE, bound=-math.inf, limit=cause)
     if objective - bound <= run.limits.gap * abs(objective) + rounding:
         is_cut_short = outcome.limit in (Limit.TIME, Limit.CANCELLED)
         return outcome if is_cut_short else replace(outcome, status=Status.OPTIMAL, limit=None)

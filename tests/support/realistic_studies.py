@@ -189,7 +189,7 @@ class _Author:
             tariff["demand"] = [{"price": self.price(5, 25) * 12}]
         if self.chance(0.5):
             tariff["export"] = self.pick({"price": 0.15 * base}, {"net_metering": True})
-        if self.chance(0.15):
+        if self.chance(0.15) and not self.is_bilevel:
             tariff["minimum"] = {"per_month": self.lump(500, 5e4)}
         return tariff | {"escalation": self.pick(0.0, 0.02)}
 

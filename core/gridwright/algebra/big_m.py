@@ -9,23 +9,12 @@ from scipy import sparse
 
 from gridwright.algebra.expression import Array, Indices
 from gridwright.algebra.presolve import activity_range, implied_bounds
-from gridwright.algebra.program import Program, entry_rows
-
-WIDE = 1e3
-"""Times a row's other entries. Past it, a solver's integrality tolerance starts to be real kW."""
+from gridwright.algebra.program import WIDE, Program, entry_rows, switch_widths
 
 
 def switches(program: Program, width: float = WIDE) -> Indices:
     """Return the entries of free binaries that are `width` times the rest of their inequality."""
-    matrix, owners = program.matrix, entry_rows(program.matrix)
-    is_binary = program.integer & (program.lower == 0) & (program.upper == 1)
-    sizes = np.abs(matrix.data) * program.typical[matrix.indices]
-    others = np.zeros(program.row_count)
-    is_other = ~(is_binary | (program.lower == program.upper))[matrix.indices]
-    np.maximum.at(others, owners[is_other], sizes[is_other])
-    is_one_sided = np.isinf(program.row_lower) != np.isinf(program.row_upper)
-    is_wide = (is_one_sided & (others > 0))[owners] & (sizes > width * others[owners])
-    return np.flatnonzero(is_binary[matrix.indices] & is_wide)
+    return np.flatnonzero(switch_widths(program) > width)
 
 
 def tightened(program: Program) -> Program:
@@ -53,7 +42,9 @@ def tightened(program: Program) -> Program:
     highest, big = np.where(sign > 0, most[rows], -least[rows]), sign * factors
     when_on = side - np.maximum(big, 0.0)
     # A row that can hardly bind keeps a coefficient of ordinary size.
-    smallest = np.minimum(np.abs(big), _rest_sizes(program, matrix)[rows])
+    smallest = np.minimum(
+        np.abs(big), np.maximum(_rest_sizes(program, matrix)[rows], np.abs(when_on))
+    )
     needed = np.clip(highest - when_on, smallest, np.abs(big))
     matrix.data[entries] = np.sign(factors) * needed
     new_side = when_on + needed * (big > 0)

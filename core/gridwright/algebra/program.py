@@ -11,6 +11,9 @@ from scipy import sparse
 
 from gridwright.algebra.expression import Array, Indices, Mask
 
+WIDE = 1e3
+"""Times a row's other entries. Past it, a solver's integrality tolerance starts to be real kW."""
+
 
 class Axis(enum.Enum):
     """What the members of a family run over."""
@@ -122,8 +125,16 @@ class Program:
         return max(float(miss.max(initial=0.0)) for miss in misses)
 
     def relaxed(self) -> Program:
-        """Return it without integrality or special ordered sets."""
-        return replace(self, integer=np.zeros_like(self.integer), sos1=None)
+        """Return it without integrality or special ordered sets.
+
+        A relaxed binary behind a big-M matters at a tiny value, which becomes its typical size.
+        """
+        typical = self.typical
+        if (self.integer & (self.lower < self.upper)).any():
+            widths = np.ones(self.column_count)
+            np.maximum.at(widths, self.matrix.indices, switch_widths(self))
+            typical = np.where(widths > WIDE, 10.0 / widths, typical)
+        return replace(self, integer=np.zeros_like(self.integer), sos1=None, typical=typical)
 
     def fixing(self, columns: Indices | Mask | slice, values: Array) -> Program:
         """Return it with these columns held at these values."""
@@ -176,3 +187,19 @@ class Program:
 def entry_rows(matrix: sparse.csr_array) -> Indices:
     """Return the row of each stored entry."""
     return np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+
+
+def switch_widths(program: Program) -> Array:
+    """Return, for each entry of a free binary in an inequality, its size over the rest's; else 0."""
+    matrix, owners = program.matrix, entry_rows(program.matrix)
+    is_binary = program.integer & (program.lower == 0) & (program.upper == 1)
+    sizes = np.abs(matrix.data) * program.typical[matrix.indices]
+    others = np.zeros(program.row_count)
+    is_other = ~(is_binary | (program.lower == program.upper))[matrix.indices]
+    np.maximum.at(others, owners[is_other], sizes[is_other])
+    # In a row with no other column, the rest is its side.
+    sides = np.where(np.isinf(program.row_lower), program.row_upper, program.row_lower)
+    others = np.where(others > 0, others, np.abs(sides))
+    is_one_sided = np.isinf(program.row_lower) != np.isinf(program.row_upper)
+    others[~is_one_sided | (others == 0)] = np.inf
+    return is_binary[matrix.indices] * sizes / others[owners]

@@ -32,8 +32,9 @@ class Scaled:
         """Return it with the objective in another unit."""
         program, ratio = self.program, self.money / money
         curved = None if program.quadratic is None else program.quadratic * ratio
-        costs = {"cost": program.cost * ratio, "offset": program.offset * ratio}
-        return replace(self, program=replace(program, **costs, quadratic=curved), money=money)
+        cost, offset = program.cost * ratio, program.offset * ratio
+        program = replace(program, cost=cost, offset=offset, quadratic=curved)
+        return replace(self, program=program, money=money)
 
     def restore(self, solution: Solution) -> Solution:
         """Return a solution of the scaled program in the original units."""

@@ -82,18 +82,19 @@ class _Search:
 
     def _result(self, bound: float, limit: Limit | None) -> Solution:
         best, last = self._best, self._last
+        best = replace(
+            best, solver=last.solver or best.solver, word_of=last.word_of or best.word_of
+        )
         if best.values is None:
             if bound == math.inf:
-                return replace(last, status=Status.INFEASIBLE, values=None, bound=-math.inf)
-            said = {"solver": last.solver, "word_of": last.word_of}
-            return Solution(Status.NO_SOLUTION, bound=bound, limit=limit or Limit.PRECISION, **said)
+                return replace(best, status=Status.INFEASIBLE)
+            return replace(best, bound=bound, limit=limit or Limit.PRECISION)
         # What was ruled out by the best plan is bounded only by that plan.
         bound = min(bound, best.objective)
         if not limit and not self._is_close(bound):
             limit = Limit.PRECISION
         status = Status.FEASIBLE if limit else Status.OPTIMAL
-        said = {"solver": last.solver or best.solver, "word_of": last.word_of or best.word_of}
-        return replace(best, status=status, bound=bound, limit=limit, **said)
+        return replace(best, status=status, bound=bound, limit=limit)
 
     def _is_close(self, bound: float) -> bool:
         if (values := self._best.values) is None:

@@ -58,7 +58,7 @@ class Solver:
             return found
         assert found.values is not None
         sizes = np.maximum(program.typical, np.abs(found.values))
-        usual = turnover(program, found.values) / max(np.count_nonzero(program.cost), 1)
+        usual = turnover(program, found.values) / max(int(np.count_nonzero(program.cost)), 1)
         try:
             careful = replace(limits, careful=True)
             again = self._once(replace(program, typical=sizes), careful, usual)
