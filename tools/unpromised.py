@@ -28,6 +28,7 @@ _INTERNAL = frozenset(
         ("Context", "series"),
         ("Model", "block_with_costs"),
         ("Model", "ceilings"),
+        ("Context", "formulations_in"),
         ("Model", "written"),
         ("Builder", "size"),
         ("Model", "without_penalties"),

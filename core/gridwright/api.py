@@ -116,6 +116,7 @@ from gridwright.system.asset import Asset as Asset
 from gridwright.system.asset import Fleet as Fleet
 from gridwright.system.asset import Size as Size
 from gridwright.system.context import Context as Context
+from gridwright.system.contingency import Contingency as Contingency
 from gridwright.system.futures.scenarios import Driver as Driver
 from gridwright.system.futures.scenarios import Scenarios as Scenarios
 from gridwright.system.futures.scenarios import Uncertain as Uncertain
@@ -133,6 +134,9 @@ from gridwright.system.network.phases import directions as directions
 from gridwright.system.network.phases import impedance as impedance
 from gridwright.system.network.phases import on_phase as on_phase
 from gridwright.system.network.phases import phase_matrix as phase_matrix
+from gridwright.system.network.projects import project_costs as project_costs
+from gridwright.system.network.ratings import monthly_rating as monthly_rating
+from gridwright.system.network.ratings import options_of as options_of
 from gridwright.system.network.topology import network_issues as network_issues
 from gridwright.system.network.wires import running_total as running_total
 from gridwright.system.scope import Flow as Flow

@@ -75,7 +75,7 @@ def _decisions(result: pb.Result) -> Iterator[str]:
     if not result.investments:
         yield "Build no new technology."
     if result.upgrades:
-        rows = [(entry.node, [entry.branch, str(entry.year)]) for entry in result.upgrades]
+        rows = [(e.node, [f"{e.branch} {e.option}".strip(), str(e.year)]) for e in result.upgrades]
         yield listing("Upgrade", ["branch", "year"], rows, 1)
     if result.expansions:
         rows = [(e.node, [e.branch, str(e.year), f"{e.kw:,.1f}"]) for e in result.expansions]

@@ -35,13 +35,17 @@ class PlanReplay:
         """For plugins to carry values from period to period, which are checked stage by stage."""
         self._capacities: dict[tuple[Asset, int, str], Array] = {}
         self.fleets = {asset: self._fleet(asset) for asset in context.assets}
-        self.wires = Wires(context.study.network.branches, context.stages, self._expanded)
+        self.wires = Wires(
+            context.study.network.branches, context.stages, self._expanded, context.steps.month
+        )
         self.costs = [c for fleet in self.fleets.values() for c in fleet.costs] + self.wires.costs
         for formulation in context.formulations:
             with entered_by(formulation.name, self.costs):
                 formulation.check_investments(self)
         for period, reported in zip(context.periods, result.periods, strict=True):
             self.costs += PeriodReplay(Record.of(self, period, reported)).costs
+            for contingency in context.contingencies:
+                PeriodReplay(Record.of(self, period, reported, contingency))
         self.costs = context.with_derived(self.costs)
         self.total_costs = self.scenario_costs(
             lambda cost: context.ledger.present(cost).sum(axis=1)

@@ -14,6 +14,7 @@ from gridwright.algebra.program import Label
 from gridwright.errors import PluginError
 from gridwright.study.calendar import format_stamp
 from gridwright.system.asset import Asset
+from gridwright.system.contingency import Contingency
 from gridwright.system.futures.tree import Period
 from gridwright.system.headroom import Claim, Direction
 from gridwright.system.ledger import Cost, entered_by
@@ -38,21 +39,33 @@ class Record:
     period: Period
     traces: Mapping[tuple[str, str, str, str], Any]
     """By name, site, technology and branch."""
+    contingency: Contingency | None = None
     costs: list[Cost] = field(default_factory=list)
 
     @staticmethod
-    def of(plan: PlanReplay, period: Period, reported: result_pb2.Period) -> Record:
-        """Return the record of a result's period."""
-        traces = (*reported.traces, *reported.labelled_traces)
-        by_owner = {(t.name, t.site, t.technology, t.branch): t.values for t in traces}
-        return Record(plan, period, by_owner)
+    def of(
+        plan: PlanReplay,
+        period: Period,
+        reported: result_pb2.Period,
+        contingency: Contingency | None = None,
+    ) -> Record:
+        """Return the record of a result's period, in normal operation or in a contingency."""
+        name, prefix = (contingency.name, contingency.trace_name("")) if contingency else ("", "")
+        by_owner = {
+            (t.name.removeprefix(prefix), t.site, t.technology, t.branch): t.values
+            for t in (*reported.traces, *reported.labelled_traces)
+            if t.contingency == name
+        }
+        return Record(plan, period, by_owner, contingency)
 
 
 class ReplayScope(PeriodScope):
     """One owner's view of a reported period."""
 
     def __init__(self, record: Record, label: Label) -> None:
-        super().__init__(record.plan.context, record.period, label, record.costs)
+        super().__init__(
+            record.plan.context, record.period, label, record.costs, record.contingency
+        )
         self.record = record
         self.plan = record.plan
         self.typical_kw = self.context.typical_kw(label.site)
@@ -88,11 +101,15 @@ class ReplayScope(PeriodScope):
 
     def warn(self, topic: str, message: str) -> None:
         """Put a warning in the result, once for this owner and topic."""
-        self.plan.findings.warnings.setdefault(f"{self.label.place} {topic}", message)
+        if not self.contingency:  # Nothing is paid there, so its dispatch is any that works.
+            self.plan.findings.warnings.setdefault(f"{self.label.place} {topic}", message)
 
     def check_meter(self, tariff: str, net: Array, exportable: Numbers) -> None:
         """Check a meter's flows against what is drawn through it, and pay its bill."""
         rates = Rates(self, tariff)
+        if self.contingency:
+            self.at_most("export limit", -net, exportable if rates.may_export else 0.0)
+            return
         imports, exports = self.trace("import_kw"), self.trace("export_kw")
         self.equal("power balance", imports - exports, net)
         self.between("one direction at the meter", 0.0, np.minimum(imports, exports), 0.0)
@@ -101,7 +118,8 @@ class ReplayScope(PeriodScope):
 
     def when(self, step: int) -> str:
         """Return a step in words."""
-        return f"year {self.period.stage.last_year} at {format_stamp(self.steps.stamps[step])}"
+        time = f"year {self.period.stage.last_year} at {format_stamp(self.steps.stamps[step])}"
+        return f"{time} with {self.contingency.name}" if self.contingency else time
 
 
 class UnitReplay(ReplayScope, UnitScope):
@@ -149,13 +167,16 @@ class SiteReplay(ReplayScope, SiteScope):
         for unit in self.units.values():
             with entered_by(unit.asset.technology.name, self.costs):
                 unit.asset.technology.check(unit)
+            output, is_barred = unit._output_on_standby()
+            if is_barred.any():
+                unit.at_most("emergency_only", output * is_barred, 0.0)
         self.unserved = np.zeros(len(self.steps))
-        if spec.HasField("unserved_energy_price"):
+        if spec.HasField("unserved_energy_price") and not self.contingency:
             self.unserved = self.trace("unserved_kw")
             self.between("unserved load", 0.0, self.unserved, np.maximum(self.load, 0.0))
             self.reduce_load(self.unserved)
             self.pay_per_kwh("unserved_energy", self.unserved, spec.unserved_energy_price)
-        for formulation in self.context.formulations:
+        for formulation in self.context.formulations_in(self.contingency):
             with entered_by(formulation.name, self.costs):
                 formulation.check_site(self)
         for source, surplus in self.surpluses().items():
@@ -165,15 +186,19 @@ class SiteReplay(ReplayScope, SiteScope):
         self.net: Array = self.net_load()
         if spec.tariff:
             self.check_meter(spec.tariff, self.net, self.exportable())
-        else:
+        if not self._is_metered:
             self.equal("power balance", self.trace("net_kw"), self.net)
         self._check_sources()
+
+    @property
+    def _is_metered(self) -> bool:
+        return bool(self.spec.tariff) and not self.contingency
 
     def _check_sources(self) -> None:
         """No more load goes away than there is, and what leaves the site was made there."""
         self.at_most("reducing only load", 0.0, self.served_load())
         made = sum(np.maximum(f.injection, 0.0) for f in self.flows if not f.reduces_load)
-        sent = self.trace("export_kw") if self.spec.tariff else -self.trace("net_kw")
+        sent = self.trace("export_kw") if self._is_metered else -self.trace("net_kw")
         self.at_most("exporting only what is made", sent, made + np.maximum(-self.load, 0.0))
 
 
@@ -197,14 +222,15 @@ class PeriodReplay(ReplayScope):
             drawn = {name: site.net for name, site in self.sites.items()}
             self.flows, self.from_grid = self.route("flow_kw", drawn)
         for branch in study.network.branches:
-            flows = self.by_phase(branch) if branch.HasField("rating_kw") else {}
+            if (key := self.wires.key_in(branch, "rating_kw", self.contingency)) is None:
+                continue
+            scope, flows = self.owned_by(branch=branch.name), self.by_phase(branch)
+            rating = self.wires.usable(branch, self.period, key) / len(flows)
             for phase, flow in flows.items():
-                rating = self.wires.usable(branch, self.period) / len(flows)
-                scope = self.owned_by(branch=branch.name)
-                scope.at_most(on_phase("rating_kw", phase), np.abs(flow), rating)
+                scope.at_most(on_phase(key, phase), np.abs(flow), rating)
         if study.network.tariff:
             self.check_meter(study.network.tariff, self.from_grid, np.inf)
-        for formulation in self.context.formulations:
+        for formulation in self.context.formulations_in(self.contingency):
             with entered_by(formulation.name, self.costs):
                 formulation.check_period(self)
         for site in self.sites.values():

@@ -17,6 +17,7 @@ from gridwright.interfaces.formulation import Formulation, Resolve
 from gridwright.model.model import Model
 from gridwright.study.calendar import Steps
 from gridwright.system.context import Context
+from gridwright.system.network.ratings import options_of
 from gridwright.v1 import result_pb2
 from gridwright.v1.explanation_pb2 import Baseline, BranchPeak, Deferral, ValueStream
 from gridwright.v1.result_pb2 import Result
@@ -37,7 +38,7 @@ class Comparison:
     def with_wires_only(self) -> None:
         """Compare with building no technology, if any branch can be upgraded or expanded."""
         branches = self.context.study.network.branches
-        if not any(b.HasField("upgrade") or b.HasField("expansion_cost_per_kw") for b in branches):
+        if not any(options_of(b) or b.HasField("expansion_cost_per_kw") for b in branches):
             return
         explanation = self.result.explanation
         self.wires_only = self._compare(explanation.wires_only, wires=True)
@@ -73,8 +74,8 @@ class Comparison:
         baseline.notes.extend(notes)
         if any(line.account == "unserved_energy" for line in other.costs):
             baseline.notes.append("It leaves load unserved, and pays the unserved_energy_price.")
-        for branch, year in sorted({(entry.branch, entry.year) for entry in other.upgrades}):
-            baseline.upgrades.add(branch=branch, year=year)
+        for branch, year, option in sorted({(e.branch, e.year, e.option) for e in other.upgrades}):
+            baseline.upgrades.add(branch=branch, year=year, option=option)
         for branch, by_year in branch_peaks(context.original, other).items():
             peaks = (BranchPeak(branch=branch, year=y, peak=p.highest) for y, p in by_year.items())
             baseline.peaks.extend(peaks)
@@ -209,8 +210,9 @@ def _deferrals(study: Study, plan: Result, wires: Result) -> Iterator[Deferral]:
     never = study.horizon.years + 1
     for branch in study.network.branches:
         deferral = Deferral(branch=branch.name)
+        firsts = {option.name for option in options_of(branch) if not option.after}
         for sign, field, result in ((1, "planned_year", plan), (-1, "wires_only_year", wires)):
-            built = [entry for entry in result.upgrades if entry.branch == branch.name]
+            built = [e for e in result.upgrades if e.branch == branch.name and e.option in firsts]
             if built:
                 setattr(deferral, field, min(entry.year for entry in built))
             early = sum(result.nodes[e.node].probability * (never - e.year) for e in built)

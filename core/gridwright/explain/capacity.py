@@ -16,7 +16,7 @@ from gridwright.algebra.problem import Assembly
 from gridwright.algebra.solution import Status
 from gridwright.explain.held import Optimum, solve_held
 from gridwright.explain.inquiry import UnansweredError
-from gridwright.explain.peaks import rated_branches
+from gridwright.explain.peaks import is_rated_in_kw, rated_branches
 from gridwright.explain.prices import Plan
 from gridwright.explain.ratings import Congestion, ExtraRoom, with_higher_rating
 from gridwright.study.calendar import format_stamp
@@ -130,7 +130,7 @@ def _by_stage(context: Context, branch: Branch, worth: Array) -> Iterator[Capaci
             branch=branch.name,
             first_year=stage.first_year,
             last_year=stage.last_year,
-            unit="kW" if branch.HasField("rating_kw") else "kVA",
+            unit="kW" if is_rated_in_kw(branch) else "kVA",
             present_value=total,
             per_year=total / context.ledger.discount(stage.years, is_capital=False).sum(),
             hours=steps.yearly_hours[priced].sum(),

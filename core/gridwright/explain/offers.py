@@ -14,9 +14,12 @@ from gridwright.explain.inquiry import Inquiry
 from gridwright.explain.peaks import flow_of, rated_branches
 from gridwright.explain.shortfall import NEGLIGIBLE, describe
 from gridwright.model.model import Model
-from gridwright.system.futures.tree import Period
+from gridwright.system.context import Context
+from gridwright.system.futures.tree import Period, Stage
+from gridwright.system.network.projects import price_in, project_costs
+from gridwright.system.network.ratings import options_of
 from gridwright.v1.explanation_pb2 import DeferralOffer, Shortfall
-from gridwright.v1.network_pb2 import Branch
+from gridwright.v1.network_pb2 import Branch, UpgradeOption
 from gridwright.v1.result_pb2 import Result
 
 _MOST_ROWS_IN_ALL = 250_000
@@ -35,14 +38,26 @@ def deferral_offers(
         nodes = {entry.node for entry in built if entry.year == year}
         periods = [p for p in context.periods if result.periods[p.number].node in nodes]
         period = max(periods, key=lambda p: flow_of(branch, result.periods[p.number]).max())
-        now, later = context.ledger.discount(np.array([year, period.stage.last_year + 1]), True)
+        chances = {
+            option.name: sum(
+                result.nodes[e.node].probability
+                for e in built
+                if (e.year, e.option) == (year, option.name)
+            )
+            for option in options_of(branch)
+        }
+        chance = sum(result.nodes[node].probability for node in nodes)
+        saved = sum(
+            chances[option.name] / chance * _saved_by_waiting(context, branch, option, period.stage)
+            for option in options_of(branch)
+        )
         offer = DeferralOffer(
             branch=branch.name,
             year=year,
             years=len(period.stage.years),
-            probability=sum(result.nodes[node].probability for node in nodes),
-            present_value=branch.upgrade.cost * (now - later),
-            value=branch.upgrade.cost * (1 - later / now),
+            probability=chance,
+            present_value=saved,
+            value=saved / context.ledger.discount(np.array([year]), True)[0],
         )
         if rows_solved <= _MOST_ROWS_IN_ALL or context.study.explain.HasField("time_limit"):
             program = _without_upgrade(model, master, branch, period)
@@ -52,13 +67,36 @@ def deferral_offers(
         yield offer
 
 
+def _saved_by_waiting(
+    context: Context, branch: Branch, option: UpgradeOption, stage: Stage
+) -> float:
+    """Return the present value of building a project one stage later."""
+    horizon, built, delay = context.study.horizon.years, np.ones(len(stage.nodes)), len(stage.years)
+    now, later = (
+        context.ledger.expected(
+            project_costs(branch, option, built, stage, horizon, years)
+        ).constant[0]
+        for years in (0, delay)
+    )
+    if stage.last_year == horizon and not (
+        option.lifetime_years or option.HasField("carrying_charge")
+    ):
+        # Nothing credits what is left of it at the horizon, so beyond that it is still to be paid.
+        later = (
+            price_in(option, horizon + 1)
+            * context.ledger.discount(np.array([horizon + 1]), True)[0]
+        )
+    return float(now - later)
+
+
 def _without_upgrade(model: Model, master: Array, branch: Branch, period: Period) -> Program:
     """Return a block with the plan's capacities, the old rating, and no yearly budgets.
 
     A budget, such as for cycling, was set for a year that had the upgrade.
     """
     block, held = model.block(period.number), master.copy()
-    held[Expr.of(model.wires.is_upgraded(branch, period)).columns] = 0.0
+    for in_service in model.wires.options[branch.name].values():
+        held[Expr.of(in_service[period.stage.index]).columns] = 0.0
     program = block.program.fixing(slice(len(block.links)), held[block.links]).relaxed()
     is_budget = np.zeros(model.master.column_count, bool)
     for family in model.master.columns:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright.algebra.expression import Array
+from gridwright.system.network.ratings import rating_keys
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.result_pb2 import Period, Result
 from gridwright.v1.study_pb2 import Study
@@ -25,13 +26,18 @@ class Peak:
 def rated_branches(study: Study) -> list[Branch]:
     """Return the closed branches that have a limit."""
     closed = (branch for branch in study.network.branches if not branch.open)
-    return [b for b in closed if b.HasField("rating_kw") or b.HasField("rating_kva")]
+    return [b for b in closed if rating_keys(b)]
+
+
+def is_rated_in_kw(branch: Branch) -> bool:
+    """Whether a rated branch's flow is judged in kW, and not in kVA."""
+    return rating_keys(branch)[0].endswith("_kw")
 
 
 def flow_of(branch: Branch, period: Period) -> Array:
     """Return the size of a branch's flow in each step: kW, or kVA where it has only `rating_kva`."""
     traces = {trace.name: trace.values for trace in period.traces if trace.branch == branch.name}
-    reactive = None if branch.HasField("rating_kw") else traces.get("flow_kvar")
+    reactive = None if is_rated_in_kw(branch) else traces.get("flow_kvar")
     return np.hypot(np.array(traces["flow_kw"]), np.array(reactive or 0.0))
 
 

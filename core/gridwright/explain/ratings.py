@@ -12,10 +12,9 @@ from gridwright.algebra.program import Axis, Family, Program
 from gridwright.explain.prices import PricedBlock
 from gridwright.model.model import Model
 from gridwright.system.context import Context
+from gridwright.system.network.ratings import rating_holders, rating_keys
 from gridwright.v1.study_pb2 import Study
 
-RATINGS = ("rating_kw", "rating_kva")
-"""The keys of a branch, and of its upgrade."""
 _REACHED = 1e-6
 """As a share of the terms in a row: the room that counts as none."""
 
@@ -55,14 +54,13 @@ class Congestion:
 
 
 def with_higher_rating(context: Context, name: str, more: float) -> Model:
-    """Return the model with more of every rating of one branch, before and after its upgrade."""
+    """Return the model with more of every rating of one branch, in every season and option."""
     study = Study()
     study.CopyFrom(context.original)
     [branch] = (branch for branch in study.network.branches if branch.name == name)
-    for holder in (branch, branch.upgrade):
-        for field, rating in holder.ListFields():
-            if field.name in RATINGS:
-                setattr(holder, field.name, rating + more)
+    for _, holder in rating_holders(branch):
+        for key in rating_keys(holder):
+            setattr(holder, key, getattr(holder, key) + more)
     return Model(Context(study, context.registry))
 
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from gridwright.algebra.builder import evaluate
-from gridwright.algebra.expression import Array, Expr
+from gridwright.algebra.expression import Array, Expr, Indices
 from gridwright.algebra.problem import Point
 from gridwright.algebra.program import Label
 from gridwright.audit.bill import BillBook
@@ -21,6 +21,7 @@ from gridwright.explain.inquiry import Inquiry, UnansweredError
 from gridwright.model.model import Model
 from gridwright.system.context import Context
 from gridwright.system.futures.tree import Period
+from gridwright.system.network.ratings import monthly_rating
 from gridwright.system.network.topology import bus_of
 from gridwright.system.scope import PeriodScope
 from gridwright.system.streams import NETWORK_CAPACITY
@@ -102,6 +103,7 @@ def _relief(
     """Yield each technology's output beyond a radial branch, weighted by the overload it averts."""
     traces = {(t.branch, t.name): t.values for t in plan.periods[period.number].traces if t.branch}
     beyond: dict[str, list[Label]] = defaultdict(list)
+    months = context.steps.month
     for site in context.study.sites:
         beyond[bus_of(site)] += [owner for owner in injections if owner.site == site.name]
     for branch, near, far in context.topology.twigs:
@@ -111,19 +113,19 @@ def _relief(
         flow = np.array(traces[branch.name, "flow_kw"]) * (1 if far == branch.to_bus else -1)
         kvar = np.array(traces.get((branch.name, "flow_kvar"), 0.0))
         without = flow + sum(injections[owner] for owner in beyond[far])
-        averted = np.maximum(_overload(branch, without, kvar) - _overload(branch, flow, kvar), 0.0)
+        averted = np.maximum(
+            _overload(branch, months, without, kvar) - _overload(branch, months, flow, kvar), 0.0
+        )
         weights = averted * np.sign(without) * context.steps.yearly_hours * period.probability
         # Once the plan has added capacity, there is no overload left to avert.
-        if _overload(branch, flow, kvar).max() <= 1e-5 * context.typical_kw():
+        if _overload(branch, months, flow, kvar).max() <= 1e-5 * context.typical_kw():
             yield from ((branch.name, o, float(weights @ injections[o])) for o in beyond[far])
 
 
-def _overload(branch: Branch, kw: Array, kvar: Array) -> Array:
+def _overload(branch: Branch, months: Indices, kw: Array, kvar: Array) -> Array:
     excess, usable = np.zeros(len(kw)), 1.0 - branch.rating_margin
-    if branch.HasField("rating_kw"):
-        excess = np.maximum(excess, np.abs(kw) - branch.rating_kw * usable)
-    if branch.HasField("rating_kva"):
-        excess = np.maximum(excess, np.hypot(kw, kvar) - branch.rating_kva * usable)
+    for key, flow in (("rating_kw", np.abs(kw)), ("rating_kva", np.hypot(kw, kvar))):
+        excess = np.maximum(excess, flow - monthly_rating(branch, key)[months - 1] * usable)
     return excess
 
 

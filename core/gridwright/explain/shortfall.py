@@ -10,9 +10,9 @@ import numpy as np
 from gridwright.algebra.expression import Array, Indices
 from gridwright.algebra.program import Axis
 from gridwright.explain.elastic import Firmness, Slack
-from gridwright.explain.ratings import RATINGS
 from gridwright.study.calendar import Steps, format_stamp
 from gridwright.system.context import Context
+from gridwright.system.network.ratings import RATINGS, rating_holders
 from gridwright.system.streams import ENERGY, FIXED_PLAN, NETWORK_CAPACITY
 from gridwright.v1.explanation_pb2 import Shortfall
 
@@ -99,7 +99,9 @@ def _message(shortfall: Shortfall, slack: Slack, has_futures: bool) -> str:
     name = shortfall.limit
     owner = f" of {slack.limit.place}" if shortfall.site or shortfall.branch else ""
     if _is_rating(slack):
-        text = f"Branch {shortfall.branch} is over its rating {name.partition(' ')[2]}".rstrip()
+        key, _, where = name.partition(" ")
+        rating = "emergency rating" if key in RATINGS[2:] else "rating"
+        text = f"Branch {shortfall.branch} is over its {rating} {where}".rstrip()
     elif _is_balance(slack):
         text = f"Supply misses demand ({name}{owner})"
     else:
@@ -129,15 +131,18 @@ def _remedy(shortfall: Shortfall, slack: Slack, context: Context) -> str:
     if _is_rating(slack):
         branch = next(b for b in context.study.network.branches if b.name == shortfall.branch)
         relief = f"find {amount} of relief beyond it in those hours"
-        if shortfall.limit not in ("rating_kw", "rating_kw in reverse"):
-            where = shortfall.limit.partition(" ")[2]
+        key, _, where = shortfall.limit.partition(" ")
+        if not key.endswith("_kw") or where not in ("", "in reverse"):
+            rating = "emergency rating" if key in RATINGS[2:] else "rating"
             return (
-                f"Raise the rating of {branch.name} to carry {amount} more {where}".rstrip()
+                f"Raise the {rating} of {branch.name} to carry {amount} more {where}".rstrip()
                 + f", or {relief}."
             )
-        also = ", and that of its upgrade," if branch.upgrade.HasField("rating_kw") else ""
+        others = [path for path, holder in rating_holders(branch) if path and holder.HasField(key)]
+        also = ", and that of its upgrade," if others == [".upgrade"] else ""
+        also = also or ", in its seasons and options too," * bool(others)
         rise = _amount(shortfall.amount / (1.0 - branch.rating_margin), shortfall.unit)
-        return f"Raise rating_kw of {branch.name}{also} by {rise}, or {relief}."
+        return f"Raise {key} of {branch.name}{also} by {rise}, or {relief}."
     if _is_balance(slack):
         return (
             f"Add {amount} of supply or flexible load that is available in those hours, such as "

@@ -105,10 +105,13 @@ def _actions(result: Result, year: int | None) -> str:
         if things := [f"{sizes[n]} of {n}{renewals[n]}" for n in sorted(kw, key=lambda n: -kw[n])]:
             actions.append(f"{verb} {_listed(things)}")
     upgrades = []
-    for branch, chance in totals(result.upgrades, "branch").items():
-        years = sorted({entry.year for entry in result.upgrades if entry.branch == branch})
-        when = "" if year else f" in year {years[0]}" + " or later" * (len(years) > 1)
-        upgrades.append(branch + when + f" ({chance:.0%} likely)" * (chance < 1 - 1e-9))
+    for branch, option in dict.fromkeys((entry.branch, entry.option) for entry in result.upgrades):
+        built = [e for e in result.upgrades if (e.branch, e.option) == (branch, option)]
+        if chance := totals(built, "branch").get(branch):
+            years = sorted({entry.year for entry in built})
+            when = "" if year else f" in year {years[0]}" + " or later" * (len(years) > 1)
+            project = branch + f" by {option}" * bool(option)
+            upgrades.append(project + when + f" ({chance:.0%} likely)" * (chance < 1 - 1e-9))
     if upgrades:
         actions.append(f"upgrade {_listed(upgrades)}")
     if added := totals(result.expansions, "branch", "kw"):

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from gridwright.model.site import SiteOperation
     from gridwright.solving.run import Run
     from gridwright.system.context import Context
+    from gridwright.system.contingency import Contingency
     from gridwright.system.futures.scenarios import Uncertain
     from gridwright.system.ledger import Cost
     from gridwright.system.scope import PeriodScope
@@ -40,6 +41,8 @@ class Formulation(Plugin, Generic[Options]):
     """The formulations and strategies that it cannot work with, each with the reason."""
     is_risk_attitude: ClassVar[bool] = False
     """Whether it states caution rather than a fact of the system. A plan is replayed without it."""
+    holds_in_contingencies: ClassVar[bool] = False
+    """Whether its `operate` and `check` steps for sites and periods also run in each contingency."""
 
     def __init__(self, options: Options) -> None:
         self.options: Options = options
@@ -67,6 +70,13 @@ class Formulation(Plugin, Generic[Options]):
 
     def review(self, context: Context) -> Iterable[Issue]:
         """Yield what can be seen to be wrong only once the assets, steps and stages are known."""
+        return ()
+
+    def contingencies(self, context: Context) -> Iterable[Contingency]:
+        """Yield further operations that the same capacities must be able to run.
+
+        Change their limits in `adjust` or `operate`, where `scope.contingency` is one of these.
+        """
         return ()
 
     def adjust(self, kind: str, values: Array, scope: PeriodScope) -> Array:

@@ -13,6 +13,7 @@ from gridwright.algebra.expression import Array, Constraint, Expr, Mask, Numbers
 from gridwright.algebra.presolve import implied_bounds
 from gridwright.algebra.program import Axis, Label
 from gridwright.errors import PluginError
+from gridwright.system.contingency import Contingency
 from gridwright.system.futures.tree import Period
 from gridwright.system.ledger import Cost
 from gridwright.system.scope import PeriodScope
@@ -28,19 +29,22 @@ class Draft:
     context: Context
     period: Period
     builder: Builder
+    contingency: Contingency | None = None
     costs: list[Cost] = field(default_factory=list)
     traces: dict[Label, Expr] = field(default_factory=dict)
     trace_labels: dict[Label, tuple[str, ...]] = field(default_factory=dict)
     """Of the traces that do not run over the steps."""
     exchanges: list[tuple[Label, Label]] = field(default_factory=list)
     """Pairs of traces, each the two directions of one flow, whose overlap is cancelled."""
+    further: list[Draft] = field(default_factory=list)
+    """Those of its contingencies, which share its builder."""
 
 
 class BlockScope(PeriodScope):
     """One owner's view of a block."""
 
     def __init__(self, draft: Draft, label: Label) -> None:
-        super().__init__(draft.context, draft.period, label, draft.costs)
+        super().__init__(draft.context, draft.period, label, draft.costs, draft.contingency)
         self.draft = draft
         self.typical_kw: float = draft.context.typical_kw(label.site)
 

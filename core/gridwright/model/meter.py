@@ -78,3 +78,10 @@ class Meter:
         scope.require("import or export", self.imports <= import_room, either, stream=EXPORT)
         export_room = is_exporting * np.where(either, most_export, 0.0)
         scope.require("export or import", self.exports <= export_room, either, stream=EXPORT)
+
+
+def limit_export(scope: BlockScope, tariff: str, net: Expr, exportable: Expr | None) -> None:
+    """All that is left of a meter where nothing is billed: it exports no more than it may."""
+    most = exportable if Rates(scope, tariff).may_export else 0.0
+    if most is not None:
+        scope.require("export limit", Expr.of(-net, len(scope.steps)) <= most, stream=EXPORT)

@@ -69,7 +69,9 @@ class Model(Problem):
         self._kept: dict[int, Written] = {}
         self._totals: dict[int, list[Total]] = defaultdict(list)
         self.assets = {asset: AssetPlanning(asset, self.planning) for asset in context.assets}
-        self.wires = Wires(context.study.network.branches, context.stages, self._expand)
+        self.wires = Wires(
+            context.study.network.branches, context.stages, self._expand, context.steps.month
+        )
         for branch, totals in self.wires.added.items():
             owner = self.planning.owned_by(branch=branch)
             totals[:] = owner.define_running("kw added so far", totals, lower=0.0)
@@ -153,6 +155,9 @@ class Model(Problem):
         """Write one period's operation, and return it with all its costs."""
         draft = Draft(self.context, self.context.periods[number], Builder(self.builder))
         operation = Operation(draft, self.assets, self.wires)
+        for contingency in self.context.contingencies:
+            draft.further.append(Draft(self.context, draft.period, draft.builder, contingency))
+            Operation(draft.further[-1], self.assets, self.wires)
         return operation, self._priced(draft.costs, draft.builder, draft.period.probability)
 
     def ceilings(self) -> list[float]:

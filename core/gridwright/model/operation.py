@@ -12,7 +12,7 @@ from gridwright.algebra.program import Label
 from gridwright.model.block import BlockScope, Draft
 from gridwright.model.capacity import AssetPlanning
 from gridwright.model.linear_draws import LinearDraws
-from gridwright.model.meter import Meter
+from gridwright.model.meter import Meter, limit_export
 from gridwright.model.site import SiteOperation
 from gridwright.system.asset import Asset
 from gridwright.system.ledger import entered_by
@@ -46,9 +46,11 @@ class Operation(BlockScope):
             self.from_grid = Expr.add_up(drawn.values())
             self.flows = {b.name: self.draws.flow(b) for b in study.network.branches}
         self._limit_flows()
-        if study.network.tariff:
+        if study.network.tariff and self.contingency:
+            limit_export(self, study.network.tariff, self.from_grid, None)
+        elif study.network.tariff:
             self.meter = Meter(self, study.network.tariff, self.from_grid, None)
-        for formulation in self.context.formulations:
+        for formulation in self.context.formulations_in(self.contingency):
             with entered_by(formulation.name, self.costs):
                 formulation.operate(self)
         for site in self.sites.values():
@@ -118,12 +120,10 @@ class Operation(BlockScope):
         for branch in self.context.study.network.branches:
             scope = self.owned_by(branch=branch.name)
             scope.report("flow_kw", self.flows[branch.name])
-            flows = self.by_phase(branch) if branch.HasField("rating_kw") else {}
+            if (key := self.wires.key_in(branch, "rating_kw", self.contingency)) is None:
+                continue
+            flows = self.by_phase(branch)
+            rating = self.wires.usable(branch, self.period, key) / len(flows)
             for phase, flow in flows.items():
-                rating = self.wires.usable(branch, self.period) / len(flows)
-                scope.require(on_phase("rating_kw", phase), flow <= rating, stream=NETWORK_CAPACITY)
-                scope.require(
-                    on_phase("rating_kw in reverse", phase),
-                    -flow <= rating,
-                    stream=NETWORK_CAPACITY,
-                )
+                for name, carried in ((key, flow), (f"{key} in reverse", -flow)):
+                    scope.require(on_phase(name, phase), carried <= rating, stream=NETWORK_CAPACITY)

@@ -10,6 +10,7 @@ import numpy as np
 from gridwright.algebra.builder import evaluate
 from gridwright.algebra.expression import Array, Expr
 from gridwright.algebra.problem import Point
+from gridwright.model.block import Draft
 from gridwright.model.capacity import AssetPlanning
 from gridwright.model.model import Model
 from gridwright.study.calendar import format_stamp
@@ -17,7 +18,7 @@ from gridwright.system.asset import Sizes
 from gridwright.system.context import Context
 from gridwright.system.fixed import set_sizes
 from gridwright.system.ledger import Cost
-from gridwright.v1.result_pb2 import Result
+from gridwright.v1.result_pb2 import Period, Result
 
 _NEGLIGIBLE = 1e-7
 """As a share of a typical size: what an interior-point solver leaves in place of zero."""
@@ -109,25 +110,32 @@ def _write_period(
     modelled = model.written(number)
     draft, costs = modelled.draft, modelled.costs
     period, stage = draft.period, draft.period.stage
-    traces = {label: evaluate(expr, master, own) for label, expr in draft.traces.items()}
-    for forward, backward in draft.exchanges:
-        overlap = np.minimum(traces[forward], traces[backward])
-        traces[forward], traces[backward] = traces[forward] - overlap, traces[backward] - overlap
     written = result.periods.add(
         first_year=stage.first_year,
         last_year=stage.last_year,
         node=stage.nodes.first + period.node,
         probability=period.probability,
     )
+    for each in (draft, *draft.further):
+        _write_traces(each, master, own, written)
+    return [replace(cost, amount=evaluate(Expr.of(cost.amount), master, own)) for cost in costs]
+
+
+def _write_traces(draft: Draft, master: Array, own: Array, written: Period) -> None:
+    traces = {label: evaluate(expr, master, own) for label, expr in draft.traces.items()}
+    for forward, backward in draft.exchanges:
+        overlap = np.minimum(traces[forward], traces[backward])
+        traces[forward], traces[backward] = traces[forward] - overlap, traces[backward] - overlap
+    contingency = draft.contingency
     for label, values in traces.items():
         labels = draft.trace_labels.get(label, ())
         trace = (written.labelled_traces if labels else written.traces).add(
-            name=label.name,
+            name=contingency.trace_name(label.name) if contingency else label.name,
+            contingency=contingency.name if contingency else "",
             site=label.site,
             technology=label.technology,
             branch=label.branch,
             labels=labels,
         )
-        count = len(labels) or len(model.context.steps)
+        count = len(labels) or len(draft.context.steps)
         trace.values.extend((np.broadcast_to(values, count) + 0.0).tolist())
-    return [replace(cost, amount=evaluate(Expr.of(cost.amount), master, own)) for cost in costs]

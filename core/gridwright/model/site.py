@@ -12,7 +12,7 @@ from gridwright.algebra.program import Label
 from gridwright.errors import PluginError
 from gridwright.model.block import BlockScope, Draft
 from gridwright.model.capacity import AssetPlanning
-from gridwright.model.meter import Meter
+from gridwright.model.meter import Meter, limit_export
 from gridwright.system.asset import Asset
 from gridwright.system.headroom import Claim, Direction
 from gridwright.system.ledger import entered_by
@@ -76,14 +76,17 @@ class SiteOperation(BlockScope, SiteScope):
         for unit in self.units.values():
             with entered_by(unit.asset.technology.name, self.costs):
                 unit.asset.technology.operate(unit)
+            output, is_barred = unit._output_on_standby()
+            if is_barred.any():
+                unit.require("emergency_only", Expr.of(output) <= 0.0, is_barred)
         self.unserved = Expr.of(0.0, len(self.steps))
-        if spec.HasField("unserved_energy_price"):
+        if spec.HasField("unserved_energy_price") and not self.contingency:
             load = np.maximum(self.load, 0.0)
             self.unserved = self.variable("unserved", upper=load, stream=UNSERVED_ENERGY)
             self.reduce_load(self.unserved, load)
             self.pay_per_kwh("unserved_energy", self.unserved, spec.unserved_energy_price)
             self.report("unserved_kw", self.unserved)
-        for formulation in self.context.formulations:
+        for formulation in self.context.formulations_in(self.contingency):
             with entered_by(formulation.name, self.costs):
                 formulation.operate_site(self)
         self._reduce_only_load()
@@ -94,11 +97,13 @@ class SiteOperation(BlockScope, SiteScope):
         self.net: Expr = Expr.of(self.net_load())
         """The kW drawn from the bus."""
         self.meter: Meter | None = None
-        if spec.tariff:
+        if spec.tariff and not self.contingency:
             self.meter = Meter(self, spec.tariff, self.net, Expr.of(self.exportable()))
             self.net = self.meter.imports - self.meter.exports
         else:
             self.report("net_kw", self.net)
+            if spec.tariff:
+                limit_export(self, spec.tariff, self.net, Expr.of(self.exportable()))
 
     def _reduce_only_load(self) -> None:
         """Σ reductions ≤ load, in the steps where they could exceed it."""

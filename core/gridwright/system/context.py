@@ -19,6 +19,7 @@ from gridwright.study.generated import with_generated_years
 from gridwright.study.rules import broken_rules, join, repeated_names, unpack, with_defaults
 from gridwright.study.series import lay_out, series_warnings
 from gridwright.system.asset import Asset, technology_issues
+from gridwright.system.contingency import Contingency, lost_elements
 from gridwright.system.fixed import PlanEntries, fixed_plan_issues
 from gridwright.system.futures.checks import uncertainty_issues
 from gridwright.system.futures.scenarios import Scenarios, Uncertain
@@ -91,6 +92,9 @@ class Context:
             self._issues += formulation.review(self)
         self._raise_issues()
         self.fixed = PlanEntries(study.fixed)
+        self.contingencies: list[Contingency] = lost_elements(study) + [
+            each for formulation in self.formulations for each in formulation.contingencies(self)
+        ]
 
     def typical_kw(self, site: str = "") -> float:
         """Return the magnitude of power at a site, or in the whole study."""
@@ -105,6 +109,10 @@ class Context:
         """Return costs together with those that the formulations derive from them."""
         given = list(costs)
         return given + [d for f in self.formulations for c in given for d in f.derive(c, self)]
+
+    def formulations_in(self, contingency: Contingency | None) -> list[Formulation[Any]]:
+        """Return the formulations that add to normal operation, or to a contingency's."""
+        return [f for f in self.formulations if contingency is None or f.holds_in_contingencies]
 
     def counts(self, cost: Cost) -> bool:
         """Whether a cost belongs in the objective."""

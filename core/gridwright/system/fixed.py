@@ -12,6 +12,8 @@ from gridwright.algebra.expression import Array
 from gridwright.errors import Issue, unknown
 from gridwright.system.asset import Asset, not_a_stage_start
 from gridwright.system.futures.tree import Stage
+from gridwright.system.network.ratings import options_of
+from gridwright.v1.network_pb2 import UpgradeOption
 from gridwright.v1.plan_pb2 import FixedPlan, Investment, Retirement, Upgrade
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
@@ -63,9 +65,12 @@ class PlanEntries:
         of_vintage = entries and [entry for entry in entries if entry.built_year == built_year]
         return self._sizes(of_vintage, asset, stage)
 
-    def upgraded(self, branch: str, stage: Stage) -> Array:
-        """Return 1 where a branch is upgraded at the start of a stage."""
-        return _on_nodes(self._listed(("upgrade", branch), stage), stage, lambda _: 1.0)
+    def upgraded(self, branch: str, stage: Stage, option: str | None = None) -> Array:
+        """Return 1 where a branch is upgraded at the start of a stage: by one option, or by any."""
+        entries = self._listed(("upgrade", branch), stage)
+        return _on_nodes(
+            entries, stage, lambda e: float(not e.option or option in (None, e.option))
+        )
 
     def expanded(self, branch: str, stage: Stage) -> Array:
         """Return the kW added to a branch at the start of a stage."""
@@ -138,10 +143,31 @@ def _entry_issues(
     if stage and isinstance(entry, Investment | Retirement):
         yield from _asset_issues(entry, assets, stages, stage, path)
         return
-    key: Any = "upgrade" if isinstance(entry, Upgrade) else "expansion_cost_per_kw"
-    known = [branch.name for branch in study.network.branches if branch.HasField(key)]
+    branches = study.network.branches
+    if isinstance(entry, Upgrade):
+        yield from _upgrade_issues(entry, {b.name: options_of(b) for b in branches}, path)
+        return
+    known = [branch.name for branch in branches if branch.HasField("expansion_cost_per_kw")]
     if entry.branch not in known:
-        yield Issue(f"{path}.branch", unknown(f"branch with `{key}`", entry.branch, known))
+        yield Issue(
+            f"{path}.branch", unknown("branch with `expansion_cost_per_kw`", entry.branch, known)
+        )
+
+
+def _upgrade_issues(
+    entry: Upgrade, options: Mapping[str, Sequence[UpgradeOption]], path: str
+) -> Iterator[Issue]:
+    if not (offered := {option.name: option for option in options.get(entry.branch, ())}):
+        known = [name for name, own in options.items() if own]
+        yield Issue(f"{path}.branch", unknown("branch with `upgrade`", entry.branch, known))
+    elif entry.option and entry.option not in offered:
+        yield Issue(f"{path}.option", unknown("option", entry.option, filter(None, offered)))
+    elif entry.year and not entry.option and len(offered) > 1:
+        yield Issue(f"{path}.option", f"say which is built: {', '.join(offered)}")
+    elif entry.year:
+        earliest = offered.get(entry.option, next(iter(offered.values()))).earliest_year
+        if entry.year < earliest:
+            yield Issue(f"{path}.year", f"its earliest_year is {earliest}; change one of them")
 
 
 def _asset_issues(

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridwright.algebra.expression import Array, Numbers
+from gridwright.algebra.expression import Array, Mask, Numbers
 from gridwright.algebra.program import Label
 from gridwright.errors import PluginError
 from gridwright.study.calendar import Steps
 from gridwright.system.asset import Asset
+from gridwright.system.contingency import Contingency
 from gridwright.system.futures.scenarios import Driver
 from gridwright.system.futures.tree import Period
 from gridwright.system.headroom import Claim, Direction, shared_limits
@@ -31,13 +32,22 @@ ELECTRICITY = "electricity"
 class PeriodScope:
     """Arrays here run over the modelled steps."""
 
-    def __init__(self, context: Context, period: Period, label: Label, costs: list[Cost]) -> None:
+    def __init__(
+        self,
+        context: Context,
+        period: Period,
+        label: Label,
+        costs: list[Cost],
+        contingency: Contingency | None = None,
+    ) -> None:
         self.context: Context = context
         self.period: Period = period
         self.steps: Steps = context.steps
         self.label: Label = label
         """Its owner."""
         self.costs: list[Cost] = costs
+        self.contingency: Contingency | None = contingency
+        """None in normal operation. Otherwise nothing is paid, and no limit on a year applies."""
 
     def signal(self, signal: Signal) -> Array:
         """Return a signal's value in each step, from this period's series."""
@@ -217,6 +227,14 @@ class UnitScope(PeriodScope):
         """
         flow = Flow(kw, True, self.asset, source, reduces_load=True, most_kw=most_kw)
         self.site.flows.append(flow)
+
+    def _output_on_standby(self) -> tuple[Any, Mask]:
+        """Return its output, and the steps in which `emergency_only` allows none."""
+        nothing = np.zeros(len(self.steps))
+        if not self.asset.spec.emergency_only or self.contingency:
+            return nothing, nothing > 0
+        own = (flow for flow in self.site.flows if flow.asset is self.asset and flow.is_output)
+        return sum((flow.kw for flow in own), nothing), self.adjusted("emergency", nothing) <= 0
 
     def _offers(self, direction: Direction) -> bool:
         if direction not in ("up", "down"):

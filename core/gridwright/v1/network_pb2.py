@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from gridwright.v1 import rules_pb2 as gridwright_dot_v1_dot_rules__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bgridwright/v1/network.proto\x12\rgridwright.v1\x1a\x19gridwright/v1/rules.proto\"\x81\x02\n\x07Network\x12\x12\n\nsource_bus\x18\x01 \x01(\t\x12\x0e\n\x06tariff\x18\x02 \x01(\t\x12\'\n\x08\x62ranches\x18\x03 \x03(\x0b\x32\x15.gridwright.v1.Branch\x12%\n\tsource_kv\x18\x04 \x01(\x01\x42\r\x92\xb6\x1c\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12\x33\n\x0esource_voltage\x18\x05 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\xe0?\x11\x00\x00\x00\x00\x00\x00\xf8?H\x01\x88\x01\x01\x12,\n\ncapacitors\x18\x06 \x03(\x0b\x32\x18.gridwright.v1.CapacitorB\x0c\n\n_source_kvB\x11\n\x0f_source_voltage\"\xbe\x05\n\x06\x42ranch\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x18\n\x08\x66rom_bus\x18\x02 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x16\n\x06to_bus\x18\x03 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12%\n\trating_kw\x18\x04 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12&\n\nrating_kva\x18\x05 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12-\n\x07upgrade\x18\x06 \x01(\x0b\x32\x1c.gridwright.v1.UpgradeOption\x12\x31\n\x15\x65xpansion_cost_per_kw\x18\x07 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12\x0e\n\x06phases\x18\x08 \x01(\t\x12\x16\n\x0eresistance_ohm\x18\t \x03(\x01\x12\x15\n\rreactance_ohm\x18\n \x03(\x01\x12\x15\n\rcharging_kvar\x18\x0b \x03(\x01\x12!\n\x05to_kv\x18\x0c \x01(\x01\x42\r\x92\xb6\x1c\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x03\x88\x01\x01\x12$\n\x04taps\x18\r \x03(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\xe0?\x11\x00\x00\x00\x00\x00\x00\xf8?\x12\x30\n\x08windings\x18\x0e \x01(\x0e\x32\x1e.gridwright.v1.Branch.Windings\x12\x0c\n\x04open\x18\x0f \x01(\x08\x12-\n\rrating_margin\x18\x10 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00\xf0?\"l\n\x08Windings\x12\x18\n\x14WINDINGS_UNSPECIFIED\x10\x00\x12\x14\n\x10WINDINGS_WYE_WYE\x10\x01\x12\x16\n\x12WINDINGS_DELTA_WYE\x10\x02\x12\x18\n\x14WINDINGS_DELTA_DELTA\x10\x03\x42\x0c\n\n_rating_kwB\r\n\x0b_rating_kvaB\x18\n\x16_expansion_cost_per_kwB\x08\n\x06_to_kv\"\xa8\x01\n\rUpgradeOption\x12\"\n\x04\x63ost\x18\x01 \x01(\x01\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\x00\x00\x30\x01H\x00\x88\x01\x01\x12%\n\trating_kw\x18\x02 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12&\n\nrating_kva\x18\x03 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x42\x07\n\x05_costB\x0c\n\n_rating_kwB\r\n\x0b_rating_kva\"\\\n\tCapacitor\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x13\n\x03\x62us\x18\x02 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x14\n\x04kvar\x18\x03 \x01(\x01\x42\x06\x92\xb6\x1c\x02\x30\x01\x12\x0e\n\x06phases\x18\x04 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bgridwright/v1/network.proto\x12\rgridwright.v1\x1a\x19gridwright/v1/rules.proto\"\x81\x02\n\x07Network\x12\x12\n\nsource_bus\x18\x01 \x01(\t\x12\x0e\n\x06tariff\x18\x02 \x01(\t\x12\'\n\x08\x62ranches\x18\x03 \x03(\x0b\x32\x15.gridwright.v1.Branch\x12%\n\tsource_kv\x18\x04 \x01(\x01\x42\r\x92\xb6\x1c\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12\x33\n\x0esource_voltage\x18\x05 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\xe0?\x11\x00\x00\x00\x00\x00\x00\xf8?H\x01\x88\x01\x01\x12,\n\ncapacitors\x18\x06 \x03(\x0b\x32\x18.gridwright.v1.CapacitorB\x0c\n\n_source_kvB\x11\n\x0f_source_voltage\"\xa9\x07\n\x06\x42ranch\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x18\n\x08\x66rom_bus\x18\x02 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x16\n\x06to_bus\x18\x03 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12%\n\trating_kw\x18\x04 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12&\n\nrating_kva\x18\x05 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12-\n\x07upgrade\x18\x06 \x01(\x0b\x32\x1c.gridwright.v1.UpgradeOption\x12\x31\n\x15\x65xpansion_cost_per_kw\x18\x07 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12\x0e\n\x06phases\x18\x08 \x01(\t\x12\x16\n\x0eresistance_ohm\x18\t \x03(\x01\x12\x15\n\rreactance_ohm\x18\n \x03(\x01\x12\x15\n\rcharging_kvar\x18\x0b \x03(\x01\x12!\n\x05to_kv\x18\x0c \x01(\x01\x42\r\x92\xb6\x1c\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x03\x88\x01\x01\x12$\n\x04taps\x18\r \x03(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\xe0?\x11\x00\x00\x00\x00\x00\x00\xf8?\x12\x30\n\x08windings\x18\x0e \x01(\x0e\x32\x1e.gridwright.v1.Branch.Windings\x12\x0c\n\x04open\x18\x0f \x01(\x08\x12-\n\rrating_margin\x18\x10 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00\xf0?\x12&\n\x07seasons\x18\x11 \x03(\x0b\x32\x15.gridwright.v1.Season\x12/\n\x13\x65mergency_rating_kw\x18\x12 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x04\x88\x01\x01\x12\x30\n\x14\x65mergency_rating_kva\x18\x13 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x05\x88\x01\x01\x12-\n\x07options\x18\x14 \x03(\x0b\x32\x1c.gridwright.v1.UpgradeOption\"l\n\x08Windings\x12\x18\n\x14WINDINGS_UNSPECIFIED\x10\x00\x12\x14\n\x10WINDINGS_WYE_WYE\x10\x01\x12\x16\n\x12WINDINGS_DELTA_WYE\x10\x02\x12\x18\n\x14WINDINGS_DELTA_DELTA\x10\x03\x42\x0c\n\n_rating_kwB\r\n\x0b_rating_kvaB\x18\n\x16_expansion_cost_per_kwB\x08\n\x06_to_kvB\x16\n\x14_emergency_rating_kwB\x17\n\x15_emergency_rating_kva\"\xb2\x02\n\x06Season\x12(\n\x06months\x18\x01 \x03(\x05\x42\x18\x92\xb6\x1c\x14\t\x00\x00\x00\x00\x00\x00\xf0?\x11\x00\x00\x00\x00\x00\x00(@0\x01\x12%\n\trating_kw\x18\x02 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12&\n\nrating_kva\x18\x03 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12/\n\x13\x65mergency_rating_kw\x18\x04 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12\x30\n\x14\x65mergency_rating_kva\x18\x05 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x03\x88\x01\x01\x42\x0c\n\n_rating_kwB\r\n\x0b_rating_kvaB\x16\n\x14_emergency_rating_kwB\x17\n\x15_emergency_rating_kva\"\x9c\x05\n\rUpgradeOption\x12\"\n\x04\x63ost\x18\x01 \x01(\x01\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\x00\x00\x30\x01H\x00\x88\x01\x01\x12%\n\trating_kw\x18\x02 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12&\n\nrating_kva\x18\x03 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12\x0c\n\x04name\x18\x04 \x01(\t\x12/\n\x13\x65mergency_rating_kw\x18\x05 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x03\x88\x01\x01\x12\x30\n\x14\x65mergency_rating_kva\x18\x06 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x04\x88\x01\x01\x12&\n\x07seasons\x18\x07 \x03(\x0b\x32\x15.gridwright.v1.Season\x12\r\n\x05\x61\x66ter\x18\x08 \x01(\t\x12)\n\rearliest_year\x18\t \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\xf0?H\x05\x88\x01\x01\x12*\n\x0elifetime_years\x18\n \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\xf0?H\x06\x88\x01\x01\x12\"\n\x0bom_per_year\x18\x0b \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12/\n\x0f\x63ost_escalation\x18\x0c \x01(\x01\x42\x16\x92\xb6\x1c\x12\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\xf0\xbf\x12\x34\n\x0f\x63\x61rrying_charge\x18\r \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x00\xf0?H\x07\x88\x01\x01\x42\x07\n\x05_costB\x0c\n\n_rating_kwB\r\n\x0b_rating_kvaB\x16\n\x14_emergency_rating_kwB\x17\n\x15_emergency_rating_kvaB\x10\n\x0e_earliest_yearB\x11\n\x0f_lifetime_yearsB\x12\n\x10_carrying_charge\"\\\n\tCapacitor\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x13\n\x03\x62us\x18\x02 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x14\n\x04kvar\x18\x03 \x01(\x01\x42\x06\x92\xb6\x1c\x02\x30\x01\x12\x0e\n\x06phases\x18\x04 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -54,12 +54,40 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_BRANCH'].fields_by_name['taps']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\340?\021\000\000\000\000\000\000\370?'
   _globals['_BRANCH'].fields_by_name['rating_margin']._loaded_options = None
   _globals['_BRANCH'].fields_by_name['rating_margin']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\000\000!\000\000\000\000\000\000\360?'
+  _globals['_BRANCH'].fields_by_name['emergency_rating_kw']._loaded_options = None
+  _globals['_BRANCH'].fields_by_name['emergency_rating_kw']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_BRANCH'].fields_by_name['emergency_rating_kva']._loaded_options = None
+  _globals['_BRANCH'].fields_by_name['emergency_rating_kva']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_SEASON'].fields_by_name['months']._loaded_options = None
+  _globals['_SEASON'].fields_by_name['months']._serialized_options = b'\222\266\034\024\t\000\000\000\000\000\000\360?\021\000\000\000\000\000\000(@0\001'
+  _globals['_SEASON'].fields_by_name['rating_kw']._loaded_options = None
+  _globals['_SEASON'].fields_by_name['rating_kw']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_SEASON'].fields_by_name['rating_kva']._loaded_options = None
+  _globals['_SEASON'].fields_by_name['rating_kva']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_SEASON'].fields_by_name['emergency_rating_kw']._loaded_options = None
+  _globals['_SEASON'].fields_by_name['emergency_rating_kw']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_SEASON'].fields_by_name['emergency_rating_kva']._loaded_options = None
+  _globals['_SEASON'].fields_by_name['emergency_rating_kva']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
   _globals['_UPGRADEOPTION'].fields_by_name['cost']._loaded_options = None
   _globals['_UPGRADEOPTION'].fields_by_name['cost']._serialized_options = b'\222\266\034\013\t\000\000\000\000\000\000\000\0000\001'
   _globals['_UPGRADEOPTION'].fields_by_name['rating_kw']._loaded_options = None
   _globals['_UPGRADEOPTION'].fields_by_name['rating_kw']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
   _globals['_UPGRADEOPTION'].fields_by_name['rating_kva']._loaded_options = None
   _globals['_UPGRADEOPTION'].fields_by_name['rating_kva']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_UPGRADEOPTION'].fields_by_name['emergency_rating_kw']._loaded_options = None
+  _globals['_UPGRADEOPTION'].fields_by_name['emergency_rating_kw']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_UPGRADEOPTION'].fields_by_name['emergency_rating_kva']._loaded_options = None
+  _globals['_UPGRADEOPTION'].fields_by_name['emergency_rating_kva']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_UPGRADEOPTION'].fields_by_name['earliest_year']._loaded_options = None
+  _globals['_UPGRADEOPTION'].fields_by_name['earliest_year']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\360?'
+  _globals['_UPGRADEOPTION'].fields_by_name['lifetime_years']._loaded_options = None
+  _globals['_UPGRADEOPTION'].fields_by_name['lifetime_years']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\360?'
+  _globals['_UPGRADEOPTION'].fields_by_name['om_per_year']._loaded_options = None
+  _globals['_UPGRADEOPTION'].fields_by_name['om_per_year']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_UPGRADEOPTION'].fields_by_name['cost_escalation']._loaded_options = None
+  _globals['_UPGRADEOPTION'].fields_by_name['cost_escalation']._serialized_options = b'\222\266\034\022\021\000\000\000\000\000\000\360?\031\000\000\000\000\000\000\360\277'
+  _globals['_UPGRADEOPTION'].fields_by_name['carrying_charge']._loaded_options = None
+  _globals['_UPGRADEOPTION'].fields_by_name['carrying_charge']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\000\000\021\000\000\000\000\000\000\360?'
   _globals['_CAPACITOR'].fields_by_name['name']._loaded_options = None
   _globals['_CAPACITOR'].fields_by_name['name']._serialized_options = b'\222\266\034\0020\001'
   _globals['_CAPACITOR'].fields_by_name['bus']._loaded_options = None
@@ -69,11 +97,13 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_NETWORK']._serialized_start=74
   _globals['_NETWORK']._serialized_end=331
   _globals['_BRANCH']._serialized_start=334
-  _globals['_BRANCH']._serialized_end=1036
-  _globals['_BRANCH_WINDINGS']._serialized_start=863
-  _globals['_BRANCH_WINDINGS']._serialized_end=971
-  _globals['_UPGRADEOPTION']._serialized_start=1039
-  _globals['_UPGRADEOPTION']._serialized_end=1207
-  _globals['_CAPACITOR']._serialized_start=1209
-  _globals['_CAPACITOR']._serialized_end=1301
+  _globals['_BRANCH']._serialized_end=1271
+  _globals['_BRANCH_WINDINGS']._serialized_start=1049
+  _globals['_BRANCH_WINDINGS']._serialized_end=1157
+  _globals['_SEASON']._serialized_start=1274
+  _globals['_SEASON']._serialized_end=1580
+  _globals['_UPGRADEOPTION']._serialized_start=1583
+  _globals['_UPGRADEOPTION']._serialized_end=2251
+  _globals['_CAPACITOR']._serialized_start=2253
+  _globals['_CAPACITOR']._serialized_end=2345
 # @@protoc_insertion_point(module_scope)

@@ -126,6 +126,10 @@ class Branch(_message.Message):
     WINDINGS_FIELD_NUMBER: _builtins.int
     OPEN_FIELD_NUMBER: _builtins.int
     RATING_MARGIN_FIELD_NUMBER: _builtins.int
+    SEASONS_FIELD_NUMBER: _builtins.int
+    EMERGENCY_RATING_KW_FIELD_NUMBER: _builtins.int
+    EMERGENCY_RATING_KVA_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique within the network."""
     from_bus: _builtins.str
@@ -148,9 +152,15 @@ class Branch(_message.Message):
     """An open switch, which carries nothing. Default false."""
     rating_margin: _builtins.float
     """The share of its ratings that the plan leaves unused, as room for losses. Default 0."""
+    emergency_rating_kw: _builtins.float
+    """The limit on active power with one of its elements lost (N-1), kW. The same capacities must be
+    able to run the whole year within it, at no cost. Branches are lost one at a time. Default: none.
+    """
+    emergency_rating_kva: _builtins.float
+    """The same of apparent power, kVA. Default: none."""
     @_builtins.property
     def upgrade(self) -> Global___UpgradeOption:
-        """A one-off upgrade. It switches `nwa_timing` on."""
+        """The form of `options` for a single project."""
 
     @_builtins.property
     def resistance_ohm(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -175,6 +185,16 @@ class Branch(_message.Message):
         or one for each of `phases`. Default 1.
         """
 
+    @_builtins.property
+    def seasons(self) -> _containers.RepeatedCompositeFieldContainer[Global___Season]:
+        """Ratings that replace these in some months."""
+
+    @_builtins.property
+    def options(self) -> _containers.RepeatedCompositeFieldContainer[Global___UpgradeOption]:
+        """Wires projects, of which at most one is built, and at most one `after` each. They switch
+        `nwa_timing` on.
+        """
+
     def __init__(
         self,
         *,
@@ -194,11 +214,19 @@ class Branch(_message.Message):
         windings: Global___Branch.Windings.ValueType = ...,
         open: _builtins.bool = ...,
         rating_margin: _builtins.float = ...,
+        seasons: _abc.Iterable[Global___Season] | None = ...,
+        emergency_rating_kw: _builtins.float | None = ...,
+        emergency_rating_kva: _builtins.float | None = ...,
+        options: _abc.Iterable[Global___UpgradeOption] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_expansion_cost_per_kw", b"_expansion_cost_per_kw", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_to_kv", b"_to_kv", "expansion_cost_per_kw", b"expansion_cost_per_kw", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "to_kv", b"to_kv", "upgrade", b"upgrade"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_expansion_cost_per_kw", b"_expansion_cost_per_kw", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_to_kv", b"_to_kv", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "expansion_cost_per_kw", b"expansion_cost_per_kw", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "to_kv", b"to_kv", "upgrade", b"upgrade"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expansion_cost_per_kw", b"_expansion_cost_per_kw", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_to_kv", b"_to_kv", "charging_kvar", b"charging_kvar", "expansion_cost_per_kw", b"expansion_cost_per_kw", "from_bus", b"from_bus", "name", b"name", "open", b"open", "phases", b"phases", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "rating_margin", b"rating_margin", "reactance_ohm", b"reactance_ohm", "resistance_ohm", b"resistance_ohm", "taps", b"taps", "to_bus", b"to_bus", "to_kv", b"to_kv", "upgrade", b"upgrade", "windings", b"windings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_expansion_cost_per_kw", b"_expansion_cost_per_kw", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_to_kv", b"_to_kv", "charging_kvar", b"charging_kvar", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "expansion_cost_per_kw", b"expansion_cost_per_kw", "from_bus", b"from_bus", "name", b"name", "open", b"open", "options", b"options", "phases", b"phases", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "rating_margin", b"rating_margin", "reactance_ohm", b"reactance_ohm", "resistance_ohm", b"resistance_ohm", "seasons", b"seasons", "taps", b"taps", "to_bus", b"to_bus", "to_kv", b"to_kv", "upgrade", b"upgrade", "windings", b"windings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__emergency_rating_kva: _TypeAlias = _typing.Literal["emergency_rating_kva"]  # noqa: Y015
+    _WhichOneofArgType__emergency_rating_kva: _TypeAlias = _typing.Literal["_emergency_rating_kva", b"_emergency_rating_kva"]  # noqa: Y015
+    _WhichOneofReturnType__emergency_rating_kw: _TypeAlias = _typing.Literal["emergency_rating_kw"]  # noqa: Y015
+    _WhichOneofArgType__emergency_rating_kw: _TypeAlias = _typing.Literal["_emergency_rating_kw", b"_emergency_rating_kw"]  # noqa: Y015
     _WhichOneofReturnType__expansion_cost_per_kw: _TypeAlias = _typing.Literal["expansion_cost_per_kw"]  # noqa: Y015
     _WhichOneofArgType__expansion_cost_per_kw: _TypeAlias = _typing.Literal["_expansion_cost_per_kw", b"_expansion_cost_per_kw"]  # noqa: Y015
     _WhichOneofReturnType__rating_kva: _TypeAlias = _typing.Literal["rating_kva"]  # noqa: Y015
@@ -207,6 +235,10 @@ class Branch(_message.Message):
     _WhichOneofArgType__rating_kw: _TypeAlias = _typing.Literal["_rating_kw", b"_rating_kw"]  # noqa: Y015
     _WhichOneofReturnType__to_kv: _TypeAlias = _typing.Literal["to_kv"]  # noqa: Y015
     _WhichOneofArgType__to_kv: _TypeAlias = _typing.Literal["_to_kv", b"_to_kv"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__emergency_rating_kva) -> _WhichOneofReturnType__emergency_rating_kva | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__emergency_rating_kw) -> _WhichOneofReturnType__emergency_rating_kw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__expansion_cost_per_kw) -> _WhichOneofReturnType__expansion_cost_per_kw | None: ...
     @_typing.overload
@@ -219,39 +251,162 @@ class Branch(_message.Message):
 Global___Branch: _TypeAlias = Branch  # noqa: Y015
 
 @_typing.final
+class Season(_message.Message):
+    """Ratings for some months. Each that it leaves out stays as it is."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MONTHS_FIELD_NUMBER: _builtins.int
+    RATING_KW_FIELD_NUMBER: _builtins.int
+    RATING_KVA_FIELD_NUMBER: _builtins.int
+    EMERGENCY_RATING_KW_FIELD_NUMBER: _builtins.int
+    EMERGENCY_RATING_KVA_FIELD_NUMBER: _builtins.int
+    rating_kw: _builtins.float
+    """kW."""
+    rating_kva: _builtins.float
+    """kVA."""
+    emergency_rating_kw: _builtins.float
+    """kW with one element lost."""
+    emergency_rating_kva: _builtins.float
+    """kVA with one element lost."""
+    @_builtins.property
+    def months(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """1 is January. A month may be in only one season."""
+
+    def __init__(
+        self,
+        *,
+        months: _abc.Iterable[_builtins.int] | None = ...,
+        rating_kw: _builtins.float | None = ...,
+        rating_kva: _builtins.float | None = ...,
+        emergency_rating_kw: _builtins.float | None = ...,
+        emergency_rating_kva: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "months", b"months", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__emergency_rating_kva: _TypeAlias = _typing.Literal["emergency_rating_kva"]  # noqa: Y015
+    _WhichOneofArgType__emergency_rating_kva: _TypeAlias = _typing.Literal["_emergency_rating_kva", b"_emergency_rating_kva"]  # noqa: Y015
+    _WhichOneofReturnType__emergency_rating_kw: _TypeAlias = _typing.Literal["emergency_rating_kw"]  # noqa: Y015
+    _WhichOneofArgType__emergency_rating_kw: _TypeAlias = _typing.Literal["_emergency_rating_kw", b"_emergency_rating_kw"]  # noqa: Y015
+    _WhichOneofReturnType__rating_kva: _TypeAlias = _typing.Literal["rating_kva"]  # noqa: Y015
+    _WhichOneofArgType__rating_kva: _TypeAlias = _typing.Literal["_rating_kva", b"_rating_kva"]  # noqa: Y015
+    _WhichOneofReturnType__rating_kw: _TypeAlias = _typing.Literal["rating_kw"]  # noqa: Y015
+    _WhichOneofArgType__rating_kw: _TypeAlias = _typing.Literal["_rating_kw", b"_rating_kw"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__emergency_rating_kva) -> _WhichOneofReturnType__emergency_rating_kva | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__emergency_rating_kw) -> _WhichOneofReturnType__emergency_rating_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rating_kva) -> _WhichOneofReturnType__rating_kva | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rating_kw) -> _WhichOneofReturnType__rating_kw | None: ...
+
+Global___Season: _TypeAlias = Season  # noqa: Y015
+
+@_typing.final
 class UpgradeOption(_message.Message):
-    """An upgrade that may be built once. It serves from the year in which it is built."""
+    """A wires project. It serves from the year in which it is built, and replaces the ratings that it
+    gives, in every season unless it has its own.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
     COST_FIELD_NUMBER: _builtins.int
     RATING_KW_FIELD_NUMBER: _builtins.int
     RATING_KVA_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    EMERGENCY_RATING_KW_FIELD_NUMBER: _builtins.int
+    EMERGENCY_RATING_KVA_FIELD_NUMBER: _builtins.int
+    SEASONS_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    EARLIEST_YEAR_FIELD_NUMBER: _builtins.int
+    LIFETIME_YEARS_FIELD_NUMBER: _builtins.int
+    OM_PER_YEAR_FIELD_NUMBER: _builtins.int
+    COST_ESCALATION_FIELD_NUMBER: _builtins.int
+    CARRYING_CHARGE_FIELD_NUMBER: _builtins.int
     cost: _builtins.float
-    """Capital cost, money."""
+    """Capital cost in year 1, money."""
     rating_kw: _builtins.float
     """The new `rating_kw`. Default: unchanged."""
     rating_kva: _builtins.float
     """The new `rating_kva`. Default: unchanged."""
+    name: _builtins.str
+    """Unique within the branch. Each of `options` needs one."""
+    emergency_rating_kw: _builtins.float
+    """The new `emergency_rating_kw`. Default: unchanged."""
+    emergency_rating_kva: _builtins.float
+    """The new `emergency_rating_kva`. Default: unchanged."""
+    after: _builtins.str
+    """The option that it builds on: it may be built only with or after that one. Default: none."""
+    earliest_year: _builtins.int
+    """The first year in which it can be in service. Default 1."""
+    lifetime_years: _builtins.int
+    """Life left at the horizon is credited straight-line, and a life that ends sooner is renewed at
+    that year's cost. Default: it lasts to the horizon and earns no credit.
+    """
+    om_per_year: _builtins.float
+    """Money in each year of service. Default 0."""
+    cost_escalation: _builtins.float
+    """The growth of `cost`, a share per year. Default 0."""
+    carrying_charge: _builtins.float
+    """In place of capital and salvage, this share of its cost is paid as an operating cost in each
+    year of service. Default: it is paid as capital.
+    """
+    @_builtins.property
+    def seasons(self) -> _containers.RepeatedCompositeFieldContainer[Global___Season]:
+        """Ratings that replace its own in some months."""
+
     def __init__(
         self,
         *,
         cost: _builtins.float | None = ...,
         rating_kw: _builtins.float | None = ...,
         rating_kva: _builtins.float | None = ...,
+        name: _builtins.str = ...,
+        emergency_rating_kw: _builtins.float | None = ...,
+        emergency_rating_kva: _builtins.float | None = ...,
+        seasons: _abc.Iterable[Global___Season] | None = ...,
+        after: _builtins.str = ...,
+        earliest_year: _builtins.int | None = ...,
+        lifetime_years: _builtins.int | None = ...,
+        om_per_year: _builtins.float = ...,
+        cost_escalation: _builtins.float = ...,
+        carrying_charge: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "cost", b"cost", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_carrying_charge", b"_carrying_charge", "_cost", b"_cost", "_earliest_year", b"_earliest_year", "_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_lifetime_years", b"_lifetime_years", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "carrying_charge", b"carrying_charge", "cost", b"cost", "earliest_year", b"earliest_year", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "lifetime_years", b"lifetime_years", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "cost", b"cost", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_carrying_charge", b"_carrying_charge", "_cost", b"_cost", "_earliest_year", b"_earliest_year", "_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_lifetime_years", b"_lifetime_years", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "after", b"after", "carrying_charge", b"carrying_charge", "cost", b"cost", "cost_escalation", b"cost_escalation", "earliest_year", b"earliest_year", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "lifetime_years", b"lifetime_years", "name", b"name", "om_per_year", b"om_per_year", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "seasons", b"seasons"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__carrying_charge: _TypeAlias = _typing.Literal["carrying_charge"]  # noqa: Y015
+    _WhichOneofArgType__carrying_charge: _TypeAlias = _typing.Literal["_carrying_charge", b"_carrying_charge"]  # noqa: Y015
     _WhichOneofReturnType__cost: _TypeAlias = _typing.Literal["cost"]  # noqa: Y015
     _WhichOneofArgType__cost: _TypeAlias = _typing.Literal["_cost", b"_cost"]  # noqa: Y015
+    _WhichOneofReturnType__earliest_year: _TypeAlias = _typing.Literal["earliest_year"]  # noqa: Y015
+    _WhichOneofArgType__earliest_year: _TypeAlias = _typing.Literal["_earliest_year", b"_earliest_year"]  # noqa: Y015
+    _WhichOneofReturnType__emergency_rating_kva: _TypeAlias = _typing.Literal["emergency_rating_kva"]  # noqa: Y015
+    _WhichOneofArgType__emergency_rating_kva: _TypeAlias = _typing.Literal["_emergency_rating_kva", b"_emergency_rating_kva"]  # noqa: Y015
+    _WhichOneofReturnType__emergency_rating_kw: _TypeAlias = _typing.Literal["emergency_rating_kw"]  # noqa: Y015
+    _WhichOneofArgType__emergency_rating_kw: _TypeAlias = _typing.Literal["_emergency_rating_kw", b"_emergency_rating_kw"]  # noqa: Y015
+    _WhichOneofReturnType__lifetime_years: _TypeAlias = _typing.Literal["lifetime_years"]  # noqa: Y015
+    _WhichOneofArgType__lifetime_years: _TypeAlias = _typing.Literal["_lifetime_years", b"_lifetime_years"]  # noqa: Y015
     _WhichOneofReturnType__rating_kva: _TypeAlias = _typing.Literal["rating_kva"]  # noqa: Y015
     _WhichOneofArgType__rating_kva: _TypeAlias = _typing.Literal["_rating_kva", b"_rating_kva"]  # noqa: Y015
     _WhichOneofReturnType__rating_kw: _TypeAlias = _typing.Literal["rating_kw"]  # noqa: Y015
     _WhichOneofArgType__rating_kw: _TypeAlias = _typing.Literal["_rating_kw", b"_rating_kw"]  # noqa: Y015
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__carrying_charge) -> _WhichOneofReturnType__carrying_charge | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cost) -> _WhichOneofReturnType__cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__earliest_year) -> _WhichOneofReturnType__earliest_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__emergency_rating_kva) -> _WhichOneofReturnType__emergency_rating_kva | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__emergency_rating_kw) -> _WhichOneofReturnType__emergency_rating_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lifetime_years) -> _WhichOneofReturnType__lifetime_years | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rating_kva) -> _WhichOneofReturnType__rating_kva | None: ...
     @_typing.overload

@@ -186,22 +186,26 @@ class Upgrade(_message.Message):
     BRANCH_FIELD_NUMBER: _builtins.int
     YEAR_FIELD_NUMBER: _builtins.int
     NODE_FIELD_NUMBER: _builtins.int
+    OPTION_FIELD_NUMBER: _builtins.int
     branch: _builtins.str
     """The branch's name."""
     year: _builtins.int
     """The year in which it is built and first serves."""
     node: _builtins.int
     """The tree node that decides it. Default in a study: every node of that year."""
+    option: _builtins.str
+    """The name of the project. A study may leave it out where the branch has only one."""
     def __init__(
         self,
         *,
         branch: _builtins.str = ...,
         year: _builtins.int = ...,
         node: _builtins.int | None = ...,
+        option: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_node", b"_node", "node", b"node"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_node", b"_node", "branch", b"branch", "node", b"node", "year", b"year"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_node", b"_node", "branch", b"branch", "node", b"node", "option", b"option", "year", b"year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__node: _TypeAlias = _typing.Literal["node"]  # noqa: Y015
     _WhichOneofArgType__node: _TypeAlias = _typing.Literal["_node", b"_node"]  # noqa: Y015

@@ -597,6 +597,7 @@ class Trace(_message.Message):
     BRANCH_FIELD_NUMBER: _builtins.int
     VALUES_FIELD_NUMBER: _builtins.int
     LABELS_FIELD_NUMBER: _builtins.int
+    CONTINGENCY_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """With its unit, such as `import_kw`."""
     site: _builtins.str
@@ -605,6 +606,8 @@ class Trace(_message.Message):
     """Empty unless it is a technology's."""
     branch: _builtins.str
     """Empty unless it is a branch's."""
+    contingency: _builtins.str
+    """Empty in normal operation. Otherwise such as `banks lost`, which `name` then begins with too."""
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One value for each step, or for each of `labels`."""
@@ -622,10 +625,11 @@ class Trace(_message.Message):
         branch: _builtins.str = ...,
         values: _abc.Iterable[_builtins.float] | None = ...,
         labels: _abc.Iterable[_builtins.str] | None = ...,
+        contingency: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["branch", b"branch", "labels", b"labels", "name", b"name", "site", b"site", "technology", b"technology", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["branch", b"branch", "contingency", b"contingency", "labels", b"labels", "name", b"name", "site", b"site", "technology", b"technology", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

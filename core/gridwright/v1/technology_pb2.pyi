@@ -45,6 +45,7 @@ class Technology(_message.Message):
     RETIREMENT_COST_PER_KW_FIELD_NUMBER: _builtins.int
     PHASES_FIELD_NUMBER: _builtins.int
     DELTA_FIELD_NUMBER: _builtins.int
+    EMERGENCY_ONLY_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique within the site."""
     type: _builtins.str
@@ -83,6 +84,8 @@ class Technology(_message.Message):
     """The phases that share its power equally, such as `b`. Default: it is connected as its site is."""
     delta: _builtins.bool
     """It is connected between its own phases, not from each to neutral. Default false."""
+    emergency_only: _builtins.bool
+    """It delivers only with a branch's element lost (N-1), or in an outage. Default false."""
     @_builtins.property
     def options(self) -> _any_pb2.Any:
         """That plugin's own message."""
@@ -122,10 +125,11 @@ class Technology(_message.Message):
         retirement_cost_per_kw: _builtins.float = ...,
         phases: _builtins.str = ...,
         delta: _builtins.bool = ...,
+        emergency_only: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_existing_age_years", b"_existing_age_years", "_lifetime_years", b"_lifetime_years", "_max_kw", b"_max_kw", "_may_export", b"_may_export", "_unit_kw", b"_unit_kw", "existing_age_years", b"existing_age_years", "lifetime_years", b"lifetime_years", "max_kw", b"max_kw", "may_export", b"may_export", "options", b"options", "unit_kw", b"unit_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_existing_age_years", b"_existing_age_years", "_lifetime_years", b"_lifetime_years", "_max_kw", b"_max_kw", "_may_export", b"_may_export", "_unit_kw", b"_unit_kw", "build_years", b"build_years", "cost_per_kw", b"cost_per_kw", "delta", b"delta", "existing_age_years", b"existing_age_years", "existing_kw", b"existing_kw", "fixed_cost", b"fixed_cost", "lifetime_years", b"lifetime_years", "max_build_kw", b"max_build_kw", "max_kw", b"max_kw", "may_export", b"may_export", "may_retire", b"may_retire", "name", b"name", "om_by_age", b"om_by_age", "om_per_kw_year", b"om_per_kw_year", "om_per_kwh", b"om_per_kwh", "options", b"options", "phases", b"phases", "retirement_cost_per_kw", b"retirement_cost_per_kw", "type", b"type", "unit_kw", b"unit_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_existing_age_years", b"_existing_age_years", "_lifetime_years", b"_lifetime_years", "_max_kw", b"_max_kw", "_may_export", b"_may_export", "_unit_kw", b"_unit_kw", "build_years", b"build_years", "cost_per_kw", b"cost_per_kw", "delta", b"delta", "emergency_only", b"emergency_only", "existing_age_years", b"existing_age_years", "existing_kw", b"existing_kw", "fixed_cost", b"fixed_cost", "lifetime_years", b"lifetime_years", "max_build_kw", b"max_build_kw", "max_kw", b"max_kw", "may_export", b"may_export", "may_retire", b"may_retire", "name", b"name", "om_by_age", b"om_by_age", "om_per_kw_year", b"om_per_kw_year", "om_per_kwh", b"om_per_kwh", "options", b"options", "phases", b"phases", "retirement_cost_per_kw", b"retirement_cost_per_kw", "type", b"type", "unit_kw", b"unit_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__existing_age_years: _TypeAlias = _typing.Literal["existing_age_years"]  # noqa: Y015
     _WhichOneofArgType__existing_age_years: _TypeAlias = _typing.Literal["_existing_age_years", b"_existing_age_years"]  # noqa: Y015

@@ -58,6 +58,8 @@ class Islanding(Formulation[pb.Islanding]):
         """While islanded, only the critical load is served and exports earn nothing."""
         if kind == "curtailable" and isinstance(scope, SiteScope):
             return np.where(self._islanded(scope.context), np.maximum(-scope.load, 0.0), values)
+        if kind == "emergency":
+            return np.where(self._islanded(scope.context), 1.0, values)
         if kind not in ("load", "efficiency", "export_price"):
             return values
         kept = 0.0 if kind == "export_price" else self._critical_share(scope.label.site)

@@ -42,6 +42,7 @@ class Robust(Formulation[robust_pb2.Robust]):
     name = "robust"
     options_type = robust_pb2.Robust
     is_risk_attitude = True
+    holds_in_contingencies = True
 
     def __init__(self, options: robust_pb2.Robust) -> None:
         super().__init__(options)

@@ -34,7 +34,7 @@ class NwaTiming(_message.Message):
         UNBUILT_AVOIDED: NwaTiming._Unbuilt.ValueType  # 1
         """Nothing."""
         UNBUILT_DEFERRED: NwaTiming._Unbuilt.ValueType  # 2
-        """It is paid at the horizon, discounted by (1+r)^-N."""
+        """It is paid at the horizon, discounted by (1+r)^-N; of several options, the cheapest."""
 
     class Unbuilt(_Unbuilt, metaclass=_UnbuiltEnumTypeWrapper):
         """What an upgrade that is never built costs."""
@@ -44,7 +44,7 @@ class NwaTiming(_message.Message):
     UNBUILT_AVOIDED: NwaTiming.Unbuilt.ValueType  # 1
     """Nothing."""
     UNBUILT_DEFERRED: NwaTiming.Unbuilt.ValueType  # 2
-    """It is paid at the horizon, discounted by (1+r)^-N."""
+    """It is paid at the horizon, discounted by (1+r)^-N; of several options, the cheapest."""
 
     UNBUILT_FIELD_NUMBER: _builtins.int
     unbuilt: Global___NwaTiming.Unbuilt.ValueType

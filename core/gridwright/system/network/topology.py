@@ -10,6 +10,7 @@ from gridwright.errors import Issue, StudyError, unknown
 from gridwright.study.rules import repeated_names
 from gridwright.system.network.feeder import Feeder, bus_of
 from gridwright.system.network.phases import is_phased, phase_issues
+from gridwright.system.network.ratings import rating_issues
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.study_pb2 import Study
 
@@ -97,16 +98,4 @@ def _layout_issues(study: Study) -> Iterator[Issue]:
 def _branch_issues(branch: Branch, path: str) -> Iterator[Issue]:
     if branch.from_bus and branch.from_bus == branch.to_bus:
         yield Issue(f"{path}.to_bus", "it joins a bus to itself; name another bus")
-    rated = [key for key in ("rating_kw", "rating_kva") if branch.HasField(key)]
-    raised = [key for key in ("rating_kw", "rating_kva") if branch.upgrade.HasField(key)]
-    if branch.HasField("expansion_cost_per_kw") and not rated:
-        yield Issue(path, "it has no rating to expand; give rating_kw, 0 for a new corridor")
-    if branch.rating_margin and not rated:
-        yield Issue(f"{path}.rating_margin", "it is a share of a rating; give the branch one")
-    if branch.HasField("upgrade") and len(branch.upgrade.ListFields()) < 2:
-        yield Issue(f"{path}.upgrade", "give the new rating_kw or rating_kva")
-    for key in raised:
-        if key not in rated:
-            yield Issue(f"{path}.upgrade.{key}", f"give the branch its present {key} too")
-        elif getattr(branch.upgrade, key) < getattr(branch, key):
-            yield Issue(f"{path}.upgrade.{key}", "give the new rating, not the increase")
+    yield from rating_issues(branch, path)

@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from gridwright.system.network.ratings import rating_holders, rating_keys
 from gridwright.system.network.topology import bus_of
 from gridwright.v1.network_pb2 import Branch
 
@@ -58,9 +59,11 @@ def size_warnings(context: Context) -> Iterator[str]:
 
 
 def _ratings(branch: Branch) -> dict[str, float]:
-    keys = ("rating_kw", "rating_kva")
-    own = {key: getattr(branch, key) for key in keys}
-    return own | {f"upgrade.{key}": getattr(branch.upgrade, key) for key in keys}
+    return {
+        f"{path}.{key}".lstrip("."): getattr(holder, key)
+        for path, holder in rating_holders(branch)
+        for key in rating_keys(holder)
+    }
 
 
 def _loads_fed(context: Context) -> dict[str, float]:

@@ -41,6 +41,7 @@ class Lindistflow(Formulation[pb.Lindistflow]):
 
     name = "lindistflow"
     options_type = pb.Lindistflow
+    holds_in_contingencies = True
 
     @classmethod
     def needed_by(cls, study: Study) -> bool:

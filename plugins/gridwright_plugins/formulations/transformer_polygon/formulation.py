@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gridwright.api import (
+    Array,
     Context,
     Expr,
     Formulation,
@@ -19,10 +20,11 @@ from gridwright.api import (
     SiteOperation,
     SiteReplay,
     on_phase,
+    options_of,
     unknown,
 )
 from gridwright.plugins.v1 import transformer_polygon_pb2 as pb
-from gridwright.v1.network_pb2 import Branch
+from gridwright.v1.network_pb2 import Branch, UpgradeOption
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
 from gridwright_plugins.formulations.transformer_polygon import inverters, loadings
@@ -41,6 +43,7 @@ class TransformerPolygon(Formulation[pb.TransformerPolygon]):
 
     name = "transformer_polygon"
     options_type = pb.TransformerPolygon
+    holds_in_contingencies = True
 
     @classmethod
     def needed_by(cls, study: Study) -> bool:
@@ -82,46 +85,64 @@ class TransformerPolygon(Formulation[pb.TransformerPolygon]):
     def operate(self, operation: Operation) -> None:
         for branch in _rated(operation.context.study):
             reactive = operation.by_phase(branch, reactive=True)
-            if self.options.ignore_limits:
+            key = operation.wires.key_in(branch, "rating_kva", operation.contingency)
+            if self.options.ignore_limits or key is None:
                 continue
             share = self.loading_factor(branch) / len(reactive)
             for phase, kw in operation.by_phase(branch).items():
-                name, kvar = on_phase("rating_kva", phase), reactive[phase]
+                name, kvar = on_phase(key, phase), reactive[phase]
                 if kvar.is_constant and not branch.HasField("expansion_cost_per_kw"):
-                    self._bound(operation, branch, name, kw, kvar, share)
+                    self._bound(operation, branch, key, name, kw, kvar.constant, share)
                     continue
                 scope = operation.owned_by(branch=branch.name)
-                kva = operation.wires.usable(branch, operation.period, "rating_kva") * share
+                kva = operation.wires.usable(branch, operation.period, key) * share
                 kw, kvar = scope.define(f"kw of {name}", kw), scope.define(f"kvar of {name}", kvar)
                 self.polygon.enclose(scope, name, kw, kvar, kva)
 
     def _bound(
-        self, operation: Operation, branch: Branch, name: str, kw: Expr, kvar: Expr, share: float
+        self,
+        operation: Operation,
+        branch: Branch,
+        key: str,
+        name: str,
+        kw: Expr,
+        kvar: Array,
+        share: float,
     ) -> None:
-        """least ≤ kW ≤ most, each moving from its old value to its new with the upgrade."""
-        scope, shape = operation.owned_by(branch=branch.name), self.shape(branch)
-        share *= 1.0 - branch.rating_margin
-        least, most = shape.active_range(kvar.constant, branch.rating_kva * share)
-        if not branch.upgrade.HasField("rating_kva"):
+        """least ≤ kW ≤ most, each moving to its new value with the option that is built."""
+        scope, wires, period = (
+            operation.owned_by(branch=branch.name),
+            operation.wires,
+            operation.period,
+        )
+        shape, share = self.shape(branch), share * (1.0 - branch.rating_margin)
+
+        def ends(option: UpgradeOption | None) -> Array:
+            kva, found = wires.stated(branch, key, option) * share, np.empty((2, len(kvar)))
+            for rating in np.unique(kva):
+                season = np.broadcast_to(kva == rating, len(kvar))
+                found[:, season] = shape.active_range(kvar[season], rating)
+            return found
+
+        least, most = ends(None)
+        if not any((ends(option) != (least, most)).any() for option in options_of(branch)):
             fits = least <= most
             scope.require(name, kw.between(least, most), fits, stream=NETWORK_CAPACITY)
             if not fits.all():
                 scope.require(name, kw <= most, ~fits, stream=NETWORK_CAPACITY)
                 scope.require(f"{name} in reverse", kw >= least, ~fits, stream=NETWORK_CAPACITY)
             return
-        upgraded = Expr.of(operation.wires.is_upgraded(branch, operation.period))
-        new_least, new_most = shape.active_range(kvar.constant, branch.upgrade.rating_kva * share)
+        unbuilt = None
         if (least > most).any():
+            upgraded = Expr.of(wires.is_upgraded(branch, period))
             scope.require(
                 f"{name} for reactive power alone", upgraded >= 1.0, stream=NETWORK_CAPACITY
             )
-            least, most = new_least, new_most
-        scope.require(name, kw <= upgraded * (new_most - most) + most, stream=NETWORK_CAPACITY)
-        scope.require(
-            f"{name} in reverse",
-            kw >= upgraded * (new_least - least) + least,
-            stream=NETWORK_CAPACITY,
-        )
+            unbuilt = options_of(branch)[0]  # That case is ruled out, so any limits do for it.
+        floor = wires.by_option(branch, period, lambda option: ends(option or unbuilt)[0])
+        ceiling = wires.by_option(branch, period, lambda option: ends(option or unbuilt)[1])
+        scope.require(name, kw <= ceiling, stream=NETWORK_CAPACITY)
+        scope.require(f"{name} in reverse", kw >= floor, stream=NETWORK_CAPACITY)
 
     def check_site(self, site: SiteReplay) -> None:
         inverters.check_inverters(self.options.inverters, site)
@@ -132,12 +153,17 @@ class TransformerPolygon(Formulation[pb.TransformerPolygon]):
             scope, factor = period.owned_by(branch=branch.name), self.loading_factor(branch)
             reactive = period.by_phase(branch, reactive=True)
             powers = {p: kw + 1j * reactive[p] for p, kw in period.by_phase(branch).items()}
-            rating = period.wires.rating(branch, period.period, "rating_kva").item()
             blank = pb.BranchLoading(branch=branch.name, loading_factor=factor)
-            loadings.record(records.setdefault(branch.name, blank), period, powers, rating)
+            seen = records.setdefault(branch.name, blank)
+            if (key := period.wires.key_in(branch, "rating_kva", period.contingency)) is None:
+                continue
+            rating = period.wires.rating(branch, period.period, key) * np.ones(len(period.steps))
+            # A contingency's dispatch is any that works, so its loadings say nothing of the plan.
+            if not period.contingency or not branch.HasField("rating_kva"):
+                loadings.record(seen, period, powers, rating)
             limit = rating * (1.0 - branch.rating_margin) * factor / len(powers)
             for phase, power in () if self.options.ignore_limits else powers.items():
-                scope.at_most(on_phase("rating_kva", phase), np.abs(power), limit, limit)
+                scope.at_most(on_phase(key, phase), np.abs(power), limit, limit.min())
 
     def check_totals(self, plan: PlanReplay) -> None:
         details = self._blank_details()
@@ -174,7 +200,7 @@ class TransformerPolygon(Formulation[pb.TransformerPolygon]):
     ) -> bool:
         """A limit that is not reached can only matter by having changed a yes-or-no decision."""
         is_stepped = any(a.is_lumpy or a.spec.unit_kw for a in context.assets)
-        if not result.HasField("gap") or is_stepped or result.upgrades:
+        if not result.HasField("gap") or is_stepped or result.upgrades or context.contingencies:
             return False
         return result.gap <= context.study.solver.gap and all(
             seen.peak_loading
@@ -196,4 +222,5 @@ class TransformerPolygon(Formulation[pb.TransformerPolygon]):
 
 
 def _rated(study: Study) -> list[Branch]:
-    return [branch for branch in study.network.branches if branch.HasField("rating_kva")]
+    branches = study.network.branches
+    return [b for b in branches if b.HasField("rating_kva") or b.HasField("emergency_rating_kva")]

@@ -12,18 +12,18 @@ _CURVE_POINTS = np.linspace(0.0, 1.0, 21)
 
 
 def record(
-    loading: pb.BranchLoading, period: PeriodReplay, powers: dict[str, Phasors], rating: float
+    loading: pb.BranchLoading, period: PeriodReplay, powers: dict[str, Phasors], rating: Array
 ) -> None:
     """Add a period to a branch's record, given its kW + j kvar by phase."""
     power = np.array(list(powers.values()))
     # A branch without a rating yet carries rounding at most, or is overloaded beyond measure.
-    shares = np.abs(power) * len(powers) / (rating or _ROUNDING * period.typical_kw)
+    shares = np.abs(power) * len(powers) / np.where(rating, rating, _ROUNDING * period.typical_kw)
     worst, hours = shares.max(axis=0), period.steps.yearly_hours
     overloaded = worst > loading.loading_factor * (1 + _ROUNDING)
     loading.overloaded_hours = max(loading.overloaded_hours, hours[overloaded].sum())
     if worst.max() > loading.peak_loading or not loading.peak_at:
         phase, step = np.unravel_index(shares.argmax(), shares.shape)
-        loading.peak_loading, loading.rating_kva = worst.max(), rating
+        loading.peak_loading, loading.rating_kva = worst.max(), rating[step]
         loading.peak_at, loading.phase = period.when(int(step)), list(powers)[phase]
         loading.is_reverse = bool(power[phase, step].real < 0)
         loading.duration_curve[:] = _duration_curve(worst, hours).tolist()

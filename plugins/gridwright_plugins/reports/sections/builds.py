@@ -68,7 +68,7 @@ def _decisions(result: Result) -> Iterator[Listing]:
             rows.append(
                 (e, [f"{verb} {e.technology}", e.site, number(e.kw), number(e.kwh) * (e.kwh > 0)])
             )
-    rows += [(e, ["Upgrade", e.branch, "", ""]) for e in result.upgrades]
+    rows += [(e, ["Upgrade", f"{e.branch} {e.option}".strip(), "", ""]) for e in result.upgrades]
     rows += [(e, ["Expand", e.branch, number(e.kw), ""]) for e in result.expansions]
     rows.sort(key=lambda row: (row[0].year, row[0].node))
     is_branching = any(node.known for node in result.nodes)

@@ -63,7 +63,7 @@ def _critical(study: Study, result: Result) -> Iterator[tuple[str, int, int]]:
 
         def room(period: Period) -> float:
             flows = (t for t in period.traces if (t.branch, t.name) == (branch.name, "flow_kw"))
-            return rating_in(branch, period, result) - abs(next(flows).values[step])
+            return float(rating_in(branch, period, result)[step] - abs(next(flows).values[step]))
 
         rooms = {
             n: room(p) for n, p in enumerate(result.periods) if p.first_year == dearest.first_year
@@ -124,6 +124,6 @@ def _marks(study: Study, result: Result, period: Period, date: str) -> Iterator[
     source = study.network.source_bus
     heads = [b for b in study.network.branches if source and source in (b.from_bus, b.to_bus)]
     if len(heads) == 1 and heads[0].HasField("rating_kw"):
-        rating = rating_in(heads[0], period, result)
+        rating = rating_in(heads[0], period, result)[steps][0]
         if rating <= 1.3 * load.max():
             yield Marks(f"rating of {heads[0].name}", [0, 24], [rating, rating], "limit")

@@ -47,7 +47,10 @@ def years_of(stage: Any) -> str:
 def relief(need: Shortfall) -> str:
     """Return the further relief that a rating needs, with its direction or phase if it has one."""
     key, _, where = need.limit.partition(" ")
-    where = where if key in ("rating_kw", "rating_kva") else f"under “{need.limit}”"
+    if key in ("emergency_rating_kw", "emergency_rating_kva"):
+        where = f"with one element lost {where}"
+    elif key not in ("rating_kw", "rating_kva"):
+        where = f"under “{need.limit}”"
     return f"{number(need.amount)} {need.unit or 'kW'} of further relief {where}".rstrip()
 
 

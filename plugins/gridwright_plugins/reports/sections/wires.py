@@ -3,10 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from gridwright.api import Array, Bars, Chart, Listing, Marks, Part, Section, branch_peaks
+from gridwright.api import (
+    Array,
+    Bars,
+    Chart,
+    Listing,
+    Marks,
+    Part,
+    Section,
+    branch_peaks,
+    monthly_rating,
+    options_of,
+)
 from gridwright.v1.explanation_pb2 import DeferralOffer
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.result_pb2 import Period, Result
@@ -23,24 +35,43 @@ def sections(study: Study, result: Result) -> Iterator[Section]:
     yield Section("What more capacity is worth", list(_worth(result)), 45)
 
 
-def rating_in(branch: Branch, period: Period, result: Result) -> float:
-    """Return a branch's `rating_kw` in a period, or else its `rating_kva`."""
+def _key(branch: Branch) -> str:
+    """Return the rating that a branch's flow is shown against."""
+    keys: Any = ("rating_kw", "rating_kva", "emergency_rating_kw", "emergency_rating_kva")
+    return str(next(key for key in keys if branch.HasField(key)))
+
+
+def rating_in(branch: Branch, period: Period, result: Result) -> Array:
+    """Return a branch's `rating_kw` in each step of a period, or else its `rating_kva`."""
     path, node = {period.node}, result.nodes[period.node]
     while node.HasField("parent"):
         path.add(node.parent)
         node = result.nodes[node.parent]
-    key = "rating_kw" if branch.HasField("rating_kw") else "rating_kva"
-    is_upgraded = any(e.branch == branch.name and e.node in path for e in result.upgrades)
-    rating = (is_upgraded and getattr(branch.upgrade, key)) or getattr(branch, key)
+    names = {e.option for e in result.upgrades if e.branch == branch.name and e.node in path}
+    built = [option for option in options_of(branch) if option.name in names]
+    followed = {option.after for option in built if option.after}
+    last = next((option for option in built if option.name not in followed), None)
+    by_month = monthly_rating(branch, _key(branch), last)
+    months = np.array([int(time[5:7]) for time in result.steps.times] if np.ptp(by_month) else 1)
     added = (e.kw for e in result.expansions if e.branch == branch.name and e.node in path)
-    return float(rating + sum(added))
+    return np.broadcast_to(by_month[months - 1] + sum(added), len(result.steps.times))
+
+
+def _rating_at_peak(branch: Branch, period: Period, result: Result) -> float:
+    traces = {t.name: np.array(t.values) for t in period.traces if t.branch == branch.name}
+    reactive = traces.get("flow_kvar", 0.0) if _key(branch).endswith("kva") else 0.0
+    return float(rating_in(branch, period, result)[np.hypot(traces["flow_kw"], reactive).argmax()])
 
 
 def _peaks(study: Study, result: Result) -> Iterator[Part]:
     peaks, branches = branch_peaks(study, result), {b.name: b for b in study.network.branches}
+    # Normal operation may well exceed an emergency rating, so it is not shown against one.
+    peaks = {name: by for name, by in peaks.items() if _key(branches[name]).startswith("rating")}
     flows = {name: np.array([p.highest for p in by.values()]) for name, by in peaks.items()}
     periods = {name: [result.periods[p.period] for p in by.values()] for name, by in peaks.items()}
-    ratings = {n: np.array([rating_in(branches[n], p, result) for p in periods[n]]) for n in peaks}
+    ratings = {
+        n: np.array([_rating_at_peak(branches[n], p, result) for p in periods[n]]) for n in peaks
+    }
     loading = {n: float((flows[n] / np.maximum(ratings[n], 1e-9)).max()) for n in peaks}
     moved = {deferral.branch for deferral in result.explanation.deferrals}
     if len(result.risk.scenarios) > 1 and peaks:
@@ -79,10 +110,17 @@ def _by_year(
     for deferral in explanation.deferrals:
         if deferral.branch == branch.name and deferral.wires_only_year and deferral.years:
             events.append((deferral.wires_only_year - 0.5, "upgrade with wires only"))
-    if built := [entry.year for entry in result.upgrades if entry.branch == branch.name]:
-        new = branch.upgrade.rating_kw if unit == "kW" else branch.upgrade.rating_kva
+    for option in options_of(branch):
+        built = [
+            e.year for e in result.upgrades if (e.branch, e.option) == (branch.name, option.name)
+        ]
+        if not built:
+            continue
+        new = option.rating_kw if unit == "kW" else option.rating_kva
         word = "earliest upgrade" if len(result.risk.scenarios) > 1 else "planned upgrade"
-        events.append((min(built) - 0.5, f"{word}, to {number(new or rating[-1])} {unit}"))
+        events.append(
+            (min(built) - 0.5, option.name or f"{word}, to {number(new or rating[-1])} {unit}")
+        )
     label = f"Peak flow, {unit}"
     return Chart(branch.name, "Year", label, marks, events=events, from_zero=False, narrow=narrow)
 

@@ -110,7 +110,7 @@ class Storage(Technology[storage_pb2.Storage]):
         named = partial(wear.bank.named, stage=stage)
         usable = unit.at_period(wear.usable[stage.index])
         charge, discharge, _ = flows = self._cycle(unit, usable, named)
-        if stage.index in wear.cycled:
+        if stage.index in wear.cycled and not unit.contingency:
             cycled = unit.steps.energy(charge + discharge)
             budget = unit.at_period(wear.cycled[stage.index])
             # A loose budget is easier to decompose, but would lower a floor by wear that never was.
@@ -163,8 +163,11 @@ class Storage(Technology[storage_pb2.Storage]):
     def _check_bank(self, unit: UnitReplay, bank: Bank, flows: Array) -> float:
         """Check one bank against its own wear, and return its usable kWh."""
         stage, throughput = unit.period.stage, flows[0] + flows[1]
-        cycled = unit.steps.energy(throughput).item()
-        least, usable = replayed_usable(bank, unit, self.options.fade_per_kwh, cycled)
+        key = unit.asset, bank.built_years, unit.period.number
+        if not unit.contingency:  # A contingency finds it as worn as normal operation leaves it.
+            cycled = unit.steps.energy(throughput).item()
+            unit.plan.memory[key] = replayed_usable(bank, unit, self.options.fade_per_kwh, cycled)
+        least, usable = unit.plan.memory[key]
         if (reported := _trace_if_any(unit, bank.named("usable_kwh", stage))) is not None:
             unit.between("usable kWh", least, reported, usable)
             usable = float(reported.min())
