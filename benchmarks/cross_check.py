@@ -26,6 +26,8 @@ def main(count=1000, first=0, processes=2):
         for seed, (findings, seconds) in zip(seeds, pool.map(timed, seeds), strict=True):
             solves += findings.solves
             faulty, unproven = faulty + bool(findings.faults), unproven + len(findings.unproven)
+            if seed % 50 == 49:
+                print(f"{seed + 1 - first} done", file=sys.stderr, flush=True)
             for line in findings.faults:
                 print(f"seed {seed}: FAULT {line}", flush=True)
             for line in findings.unproven:

@@ -35,7 +35,6 @@ _INTERNAL = frozenset(
         ("Builder", "owns"),
         ("Builder", "positions"),
         ("Builder", "describe"),
-        ("Scaled", "in_units_of"),
         ("Scenarios", "data_in"),
         ("Scenarios", "prices_in"),
     ]

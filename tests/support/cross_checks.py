@@ -19,7 +19,7 @@ from support.realistic_studies import Dress, study_of, wild_dress
 
 GAP = 1e-4
 _ROUNDING = 3e-6
-_SECONDS = 30.0
+_SECONDS = 15.0
 _BACKENDS = ("piqp", "piqp", "piqp", "highs", "highs", "ortools", "pyomo")
 _PRICED = ("progressive_hedging", "dantzig_wolfe")
 """These promise a true bracket, not a closed one."""

@@ -192,7 +192,10 @@ def _worst_leak(program: Program, values: Array) -> int | None:
     matrix, owners = program.matrix, entry_rows(program.matrix)
     whole = np.where(program.integer, np.round(values), values)
     is_free = (program.integer & (program.lower < program.upper))[matrix.indices]
-    misses = _misses(program, whole)[owners] * is_free
+    # What the solver's own tolerance allowed is no leak; but it has not seen every big-M row.
+    allowed = _misses(program, values)
+    allowed[owners[switches(program)]] = 0.0
+    misses = (_misses(program, whole) - allowed)[owners] * is_free
     if misses.max(initial=0.0) <= 1e-7:
         return None
     entries = np.flatnonzero(misses == misses.max())
