@@ -22,12 +22,17 @@ def timed(seed):
 
 def main(count=1000, first=0, processes=2):
     seeds, solves, faulty, unproven = range(first, first + count), 0, 0, 0
+    began = time.monotonic()
     with ProcessPoolExecutor(processes) as pool:
         for seed, (findings, seconds) in zip(seeds, pool.map(timed, seeds), strict=True):
             solves += findings.solves
             faulty, unproven = faulty + bool(findings.faults), unproven + len(findings.unproven)
             if seed % 50 == 49:
-                print(f"{seed + 1 - first} done", file=sys.stderr, flush=True)
+                print(
+                    f"{seed + 1 - first} done in {time.monotonic() - began:.0f} s",
+                    file=sys.stderr,
+                    flush=True,
+                )
             for line in findings.faults:
                 print(f"seed {seed}: FAULT {line}", flush=True)
             for line in findings.unproven:

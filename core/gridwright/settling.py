@@ -146,12 +146,16 @@ def _judged(outcome: Outcome, run: Run, result: Result) -> Outcome:
     objective, bound = result.objective, outcome.bound
     lines = (abs(line.present_value) for line in result.costs)
     rounding = _ROUNDING * max(abs(objective), *lines, 1e-6)
+    # A solve that was refuted and done again has left its bounds behind.
+    for update in run.method.progress:
+        if update.bound > objective + rounding:
+            update.ClearField("bound")
+            update.ClearField("gap")
     if bound > objective + rounding:
         result.warnings.append(
             f"No bound is proven: the audited plan costs {objective:,.2f}, which refutes the "
             f"solver's bound of {bound:,.2f}. {_FAR_APART}"
         )
-        del run.method.progress[:]
         cause = outcome.limit or Limit.PRECISION
         return replace(outcome, status=Status.FEASIBLE, bound=-math.inf, limit=cause)
     if objective - bound <= run.limits.gap * abs(objective) + rounding:

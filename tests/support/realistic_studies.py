@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from support import series
+
 _HOURS = np.arange(24)
 _CURRENCIES = (0.3, 1.0, 1.0, 7.0, 150.0, 16_000.0)
 
@@ -71,13 +73,14 @@ class _Author:
 
     def study(self):
         self.stages, length = self.pick(1, 1, 2, 3), self.pick(1, 2, 5)
-        days = self.pick(1, 1, 2)
-        self.steps, self.length = 24 * days, length
+        days, self.step_hours = self.pick((1, 1), (1, 3), (1, 3), (2, 3))
         self.is_island, self.has_choices = self.chance(0.12), self.chance(0.55)
         self.is_bilevel = not self.is_island and self.chance(0.03)
         self.has_choices &= not self.is_bilevel
+        self.stages = 1 if self.is_bilevel else self.stages
+        self.hours, self.length = np.tile(_HOURS[:: self.step_hours], days), length
         self.cheapness = min(1.0, self.stages * length / 12)
-        sun = np.maximum(np.sin((_HOURS - 6) * np.pi / 12), 0)
+        sun = np.maximum(np.sin((_HOURS[:: self.step_hours] - 6) * np.pi / 12), 0)
         self.data["sun"] = np.concatenate([sun * self.rng.uniform(0.3, 0.9) for _ in range(days)])
         names = ["east", "west"][: self.pick(1, 1, 2)]
         dates = zip(("2025-01-06", "2025-01-07"), self.pick((355, 10), (200, 165)), strict=True)
@@ -100,11 +103,13 @@ class _Author:
         if self.chance(0.5) and not self.is_bilevel:
             keys["uncertainty"] = self.uncertainty()
         self.goals(keys)
-        return self.data, keys | {"formulations": self.formulations}
+        minutes = 60 * self.step_hours
+        data = {name: series(values, step_minutes=minutes) for name, values in self.data.items()}
+        return data, keys | {"formulations": self.formulations}
 
     def site(self, name):
-        peak = np.exp(-(((np.arange(self.steps) % 24 - self.rng.uniform(11, 20)) / 3) ** 2))
-        self.data[name] = self.kw(30, 70) * (1 + peak + 0.2 * self.rng.random(self.steps))
+        peak = np.exp(-(((self.hours - self.rng.uniform(11, 20)) / 3) ** 2))
+        self.data[name] = self.kw(30, 70) * (1 + peak + 0.2 * self.rng.random(len(self.hours)))
         makers = {self.solar: 0.8, self.storage: 0.7, self.generator: 0.5}
         makers |= {self.demand_response: 0.3, self.efficiency: 0.15}
         if self.is_bilevel:

@@ -17,6 +17,7 @@ _NEGLIGIBLE = 1e-13
 _MOST_INTEGER_WEIGHT = 100.0
 """A row is not scaled down by more for an integer's entry: a big-M would hide the rest of it."""
 _PENALTY_JUMP = 2.0
+_MOST_OVER_MEDIAN, _MOST_SIMPLEX_COST = 10.0, 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,12 @@ def scale(program: Program) -> Scaled:
         entries.data[negligible] = 0.0
         entries.eliminate_zeros()
     cost = program.cost * columns
-    money = _usual_cost(np.abs(cost[(cost != 0) & ~is_fixed]))
+    priced = np.abs(cost[(cost != 0) & ~is_fixed])
+    money = _usual_cost(priced)
+    if program.has_integers and len(priced):
+        # No duals will show a price that fell below the tolerance, and simplex bears large costs.
+        visible = _MOST_OVER_MEDIAN * float(np.median(priced))
+        money = min(money, max(visible, priced.max() / _MOST_SIMPLEX_COST))
     curved = program.quadratic
     scaled = replace(
         program,

@@ -103,6 +103,9 @@ def _conclude(search: Search) -> Solution:
     )
     if search.verdict:
         return record
+    # They may cross by rounding. By more, the plan refutes the bound.
+    if search.bound > search.objective + 1e-6 * abs(search.objective) + 1e-9:
+        search.bound, search.limit = -math.inf, Limit.PRECISION
     bound = min(search.bound, search.objective)
     record = replace(record, values=search.values, objective=search.objective, bound=bound)
     if search.is_closed:

@@ -90,5 +90,7 @@ def ceilings(master: Stakes, block: Stakes) -> list[float]:
             found += [
                 c for c in (_DETERRENT * below, _RISE * _DETERRENT * below) if 10 * c < largest
             ]
-        below += total
+        # A moderate penalty in every step must not hide a larger one.
+        is_moderate = 3 * count >= len(ordered) and largest > _DETERRENT * below
+        below += min(total, largest) if is_moderate else total
     return [*(ceiling for ceiling in found if ceiling < highest), np.inf]
