@@ -9,8 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from support import series
-
 _HOURS = np.arange(24)
 _CURRENCIES = (0.3, 1.0, 1.0, 7.0, 150.0, 16_000.0)
 
@@ -72,15 +70,15 @@ class _Author:
         return self.dress.limit or kw * self.dress.power
 
     def study(self):
-        self.stages, length = self.pick(1, 1, 2, 3), self.pick(1, 2, 5)
-        days, self.step_hours = self.pick((1, 1), (1, 3), (1, 3), (2, 3))
+        self.stages, length = self.pick(1, 1, 1, 2, 2, 3), self.pick(1, 2, 5)
+        days = 2 if self.stages < 3 and self.chance(0.2) else 1
         self.is_island, self.has_choices = self.chance(0.12), self.chance(0.55)
         self.is_bilevel = not self.is_island and self.chance(0.03)
         self.has_choices &= not self.is_bilevel
         self.stages = 1 if self.is_bilevel else self.stages
-        self.hours, self.length = np.tile(_HOURS[:: self.step_hours], days), length
+        self.hours, self.length = np.tile(_HOURS, days), length
         self.cheapness = min(1.0, self.stages * length / 12)
-        sun = np.maximum(np.sin((_HOURS[:: self.step_hours] - 6) * np.pi / 12), 0)
+        sun = np.maximum(np.sin((_HOURS - 6) * np.pi / 12), 0)
         self.data["sun"] = np.concatenate([sun * self.rng.uniform(0.3, 0.9) for _ in range(days)])
         names = ["east", "west"][: self.pick(1, 1, 2)]
         dates = zip(("2025-01-06", "2025-01-07"), self.pick((355, 10), (200, 165)), strict=True)
@@ -103,9 +101,7 @@ class _Author:
         if self.chance(0.5) and not self.is_bilevel:
             keys["uncertainty"] = self.uncertainty()
         self.goals(keys)
-        minutes = 60 * self.step_hours
-        data = {name: series(values, step_minutes=minutes) for name, values in self.data.items()}
-        return data, keys | {"formulations": self.formulations}
+        return self.data, keys | {"formulations": self.formulations}
 
     def site(self, name):
         peak = np.exp(-(((self.hours - self.rng.uniform(11, 20)) / 3) ** 2))
