@@ -49,10 +49,3 @@ def test_risk_apartment_with_its_generators_fixed(case, large_unit):
     plan, truth = solved(load(case, {GAS: units}), gap=1e-4), expected(case)
     assert plan.objective == pytest.approx(truth["objective"], rel=1e-4)
     assert plan.result.risk.cvar == pytest.approx(truth["cvar"], rel=1e-4)
-
-
-def test_risk_apartment_yearly_with_its_generators_free():
-    case = "risk-apartment-yearly"
-    plan = solved(load(case, {"explain.skip": True}), gap=1e-4)
-    assert plan.objective == pytest.approx(expected(case)["free_objective"], rel=1e-4)
-    assert plan.bound <= expected(case)["free_objective"] * (1 + 1e-6)

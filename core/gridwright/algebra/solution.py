@@ -75,7 +75,8 @@ class Solution:
     bound: float = -math.inf
     """Proven, or minus infinity."""
     duals: Array | None = None
-    """The rise in the objective for each unit by which a row's binding side is raised."""
+    """The rise in the objective for each unit by which a row's binding side is raised.
+    With `INFEASIBLE`, any that are given combine the rows into one that cannot be met."""
     limit: Limit | None = None
     interior: bool = False
     """Whether the values may lie between optimal vertices."""

@@ -49,6 +49,13 @@ class Solver:
 
         def solve(program: Program, limits: Limits, basis: object = None) -> Solution:
             found = _checked(program, warm(program, limits, basis))
+            if found.status is Status.INFEASIBLE:
+                proof = (
+                    found.duals
+                    if found.duals is not None and proves_infeasible(program, found.duals)
+                    else None
+                )
+                return replace(self._infeasible(program, limits, found), duals=proof)
             return replace(self._proven(program, limits, found), basis=found.basis)
 
         return solve

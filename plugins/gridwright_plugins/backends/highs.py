@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gridwright.api import (
+    Array,
     Backend,
     Capabilities,
     Limit,
@@ -179,6 +180,8 @@ class _Instance:
             return unbounded_or_infeasible(
                 self._program, lambda free: _Instance(free, "simplex").run(limits), self._name
             )
+        if ending == "kInfeasible" and keep_basis:
+            return Solution(Status.INFEASIBLE, duals=self._ray(), solver=self._name)
         if ending in ("kInfeasible", "kUnbounded"):
             return Solution(Status[ending[1:].upper()], solver=self._name)
         limit = {"kTimeLimit": Limit.TIME, "kInterrupt": Limit.CANCELLED}.get(ending)
@@ -198,6 +201,11 @@ class _Instance:
         values, duals = np.array(found.col_value), np.array(found.row_dual)
         basis = self._basis = highs.getBasis() if keep_basis else None
         return Solution(status, values, objective, objective, duals, solver=self._name, basis=basis)
+
+    def _ray(self) -> Array | None:
+        """Return the duals that prove the last program infeasible, if simplex has them."""
+        _, has_ray, ray = self._highs.getDualRay()
+        return np.array(ray) if has_ray else None
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():

@@ -55,9 +55,18 @@ class Forms:
             row_upper=upper[width:],
         )
 
-    def row_duals(self, links: Array, duals: Array) -> Array:
-        """Give each form's dual to the original row that binds it."""
-        prices = np.concatenate([self._own.cost - duals @ self.matrix, duals])
+    def crossing(self, links: Array) -> Array:
+        """Return duals of the original rows that prove where two bounds cross most."""
+        (row_lower, lower), (row_upper, upper) = self._sides(links)
+        form, duals = int((lower - upper).argmax()), np.zeros(len(self._form))
+        for sign, ends, bound in ((1.0, row_lower, lower), (-1.0, row_upper, upper)):
+            rows = np.flatnonzero((self._form == form) & (ends == bound[form]))[:1]
+            duals[rows] += sign / self._factors[rows]
+        return duals
+
+    def row_duals(self, links: Array, duals: Array, is_ray: bool = False) -> Array:
+        """Give each form's dual to the original row that binds it. A ray takes no account of cost."""
+        prices = np.concatenate([self._own.cost * (not is_ray) - duals @ self.matrix, duals])
         (row_lower, lower), (row_upper, upper) = self._sides(links)
         price = prices[self._form]
         binds = np.where(price > 0, row_lower == lower[self._form], row_upper == upper[self._form])

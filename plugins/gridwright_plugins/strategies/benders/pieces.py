@@ -5,16 +5,30 @@ from __future__ import annotations
 import hashlib
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from gridwright.api import Array, Limits, Program, Session, Solution, Solver, SolverError, Status
+from gridwright.api import (
+    Array,
+    Limits,
+    Program,
+    Session,
+    Solution,
+    Solver,
+    SolverError,
+    Status,
+    safe_bound,
+)
 from gridwright_plugins.strategies.benders.forms import Forms
 
 _WARM_ROWS = 12_000
-"""Above this an interior-point solve from cold beats simplex from warm."""
+_WARM_SPARSE_ROWS, _LONGEST_SPARSE_ROW = 80_000, 100
+"""Up to these an interior-point solve from cold loses to simplex from warm. A long row, such as a
+budget on a year's cycling, ties every step to every other, and each pivot then costs far more."""
 _NO_SHORTFALL = 1e-7
+_MOST_RAYS = 25
 
 
 class Workshop:
@@ -33,6 +47,14 @@ class Workshop:
         return self._sessions[key]
 
 
+class Barrier(NamedTuple):
+    """Rows that combine into: 0 ≥ distance + slope · (other links − these), wherever it can operate."""
+
+    distance: float
+    """In typical sizes."""
+    duals: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Response:
     """A piece's optimum, in scaled units."""
@@ -41,8 +63,8 @@ class Response:
     """With a value for each own column and a dual for each row."""
     moves: Array
     """What had to be added to the links before it could operate."""
-    distance: Solution | None = None
-    """Then, the least such move and its duals."""
+    barriers: tuple[Barrier, ...] = ()
+    """Then, the feasibility cuts that it met."""
 
 
 class Piece:
@@ -54,49 +76,94 @@ class Piece:
         self._forms = Forms(own, coupling)
         self._session: Session | None = None
         self._basis: object = None
-        if self._solver.capabilities.warm_start and 0 < self._forms.matrix.shape[0] <= _WARM_ROWS:
-            self._session = workshop.session(self._forms.matrix)
+        matrix = self._forms.matrix
+        is_sparse = np.diff(matrix.indptr).max(initial=0) <= _LONGEST_SPARSE_ROW
+        most = _WARM_SPARSE_ROWS if is_sparse else _WARM_ROWS
+        if self._solver.capabilities.warm_start and 0 < matrix.shape[0] <= most:
+            self._session = workshop.session(matrix)
 
     def respond(self, links: Array, limits: Limits) -> Response:
-        """Operate at these links; or, if it cannot, at the nearest where it can."""
+        """Operate at these links; or, if it cannot, near them where it can."""
         # A failure needs no diagnosis yet, since the nearest links give that.
         hasty = replace(limits, cutoff=-math.inf)
         solution = self._operate(links, hasty)
         if solution.values is not None or solution.limit or solution.status is Status.UNBOUNDED:
             return Response(solution, 0.0 * links)
+        by_rays = self._along_rays(links, solution, hasty) if self._session else None
+        return by_rays or self._at_least_distance(links, limits)
+
+    def _along_rays(self, links: Array, solution: Solution, limits: Limits) -> Response | None:
+        """Step past each proof of infeasibility in turn: warm simplex gives those for nothing."""
+        barriers: list[Barrier] = []
+        moves, slopes = 0.0 * links, []
+        for _ in range(_MOST_RAYS):
+            if solution.duals is None:
+                return None
+            slope = -(solution.duals @ self.coupling)
+            steepest = float(np.abs(slope).max(initial=0.0))
+            here = safe_bound(self._held_without_cost(links), solution.duals)
+            if steepest <= _NO_SHORTFALL * (here + slope @ moves) or not math.isfinite(here):
+                return None
+            barriers.append(Barrier(here / steepest, solution.duals / steepest))
+            slopes.append(slope / steepest)
+            step = _least_move(np.array(slopes), np.array([b.distance for b in barriers]))
+            if (found := self._solver.solve(step, limits).values) is None:
+                return None
+            moves = np.subtract(*np.split(found, 2))
+            solution = self._operate(links + moves, limits)
+            if solution.values is not None:
+                is_short = max(barrier.distance for barrier in barriers) > _NO_SHORTFALL
+                return Response(solution, moves, tuple(barriers) if is_short else ())
+            if solution.status is not Status.INFEASIBLE:
+                return None
+        return None
+
+    def _at_least_distance(self, links: Array, limits: Limits) -> Response:
         directions = self._helpful_directions()
         nearest = self._solver.solve(self._distance_to_operable(links, directions), limits)
         if nearest.values is None or nearest.duals is None:
-            return Response(nearest, 0.0 * links)
+            return Response(replace(nearest, values=None), 0.0 * links)
         moves = directions @ nearest.values[self.own.column_count :]
-        if nearest.objective > _NO_SHORTFALL:
+        is_short = nearest.objective > _NO_SHORTFALL
+        distance = nearest.bound if math.isfinite(nearest.bound) else 0.0
+        if is_short and distance <= 0:
+            raise SolverError("benders could not prove that a plan is unable to operate")
+        barriers = (Barrier(distance, nearest.duals),) if is_short else ()
+        if is_short:
             # An interior-point method needs some room beyond the very edge.
             further = moves * (1.02 + 1e-6 / nearest.objective)
-            if (solution := self._operate(links + further, hasty)).values is not None:
-                return Response(solution, further, nearest)
+            solution = self._operate(links + further, replace(limits, cutoff=-math.inf))
+            if solution.values is not None:
+                return Response(solution, further, barriers)
         solution = self._operate(links + moves, limits)
         if solution.status is Status.INFEASIBLE:  # By rounding alone, so its dispatch will do.
             own = nearest.values[: self.own.column_count]
             solution = replace(nearest, values=own, duals=None)
-        is_short = nearest.objective > _NO_SHORTFALL
-        return Response(solution, moves, nearest if is_short else None)
+        return Response(solution, moves, barriers)
 
-    def _distance_to_operable(self, links: Array, directions: sparse.csr_array) -> Program:
-        own, shift, ones = self.own, self.coupling @ links, np.ones(directions.shape[1])
-        held = replace(
+    def _held_without_cost(self, links: Array) -> Program:
+        own, shift = self.own, self.coupling @ links
+        return replace(
             own, cost=0 * own.cost, row_lower=own.row_lower - shift, row_upper=own.row_upper - shift
         )
+
+    def _distance_to_operable(self, links: Array, directions: sparse.csr_array) -> Program:
+        held, ones = self._held_without_cost(links), np.ones(directions.shape[1])
         return held.with_columns(ones, 0 * ones, np.inf * ones, ones, self.coupling @ directions)
 
     def _operate(self, links: Array, limits: Limits) -> Solution:
         program = self._forms.program(links)
         if program is None:
-            return Solution(Status.INFEASIBLE)
+            return Solution(Status.INFEASIBLE, duals=self._forms.crossing(links))
         if self._session is None:
             solution = self._solver.solve(program, limits)
         else:
             solution = self._session(program, limits, self._basis)
             self._basis = solution.basis or self._basis
+        if solution.status is Status.INFEASIBLE and solution.duals is not None:
+            return replace(
+                solution, duals=self._forms.row_duals(links, solution.duals, is_ray=True)
+            )
         if solution.values is None:
             return solution
         if solution.duals is None:
@@ -113,3 +180,11 @@ class Piece:
         down = np.flatnonzero(falls @ has_lower | rises @ has_upper)
         unit = sparse.identity(self.coupling.shape[1], format="csc")
         return sparse.csr_array(sparse.hstack([unit[:, up], -unit[:, down]]))
+
+
+def _least_move(slopes: Array, distances: Array) -> Program:
+    """Return what minimises the rises and then the falls of the links that clear some barriers."""
+    ones = np.ones(2 * slopes.shape[1])
+    matrix = sparse.csr_array(np.hstack([slopes, -slopes]))
+    sides = np.full(len(distances), -np.inf), -distances - _NO_SHORTFALL / 100
+    return Program(ones, matrix, *sides, 0 * ones, np.inf * ones, ones < 0, ones)

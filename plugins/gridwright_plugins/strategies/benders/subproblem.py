@@ -185,14 +185,10 @@ class Subproblem:
                 values += cost - slope @ response.moves
                 # An interior-point solve leaves a duality gap, which the cuts must stay below.
                 values[parts] -= max(found.objective - found.bound, 0.0)
-            if (distance := response.distance) and distance.duals is not None:
-                barriers.append(
-                    (distance.bound, -(distance.duals @ piece.coupling) / self._link_units)
-                )
-                shortfall = max(shortfall, distance.bound)
-                barrier_duals.append(
-                    np.bincount(rows, distance.duals, len(duals)) / self._row_units
-                )
+            for distance, prices in response.barriers:
+                barriers.append((distance, -(prices @ piece.coupling) / self._link_units))
+                shortfall = max(shortfall, distance)
+                barrier_duals.append(np.bincount(rows, prices, len(duals)) / self._row_units)
             credit = Solution(found.status, solver=found.solver, notes=found.notes)
         slopes *= money / self._link_units
         figures = values * money, slopes, costs * money
