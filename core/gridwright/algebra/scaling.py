@@ -17,7 +17,8 @@ _NEGLIGIBLE = 1e-13
 _MOST_INTEGER_WEIGHT = 100.0
 """A row is not scaled down by more for an integer's entry: a big-M would hide the rest of it."""
 _PENALTY_JUMP = 2.0
-_MOST_OVER_MEDIAN, _MOST_SIMPLEX_COST = 10.0, 1e7
+_MOST_OVER_MEDIAN, _MOST_SIMPLEX_COST = 10.0, 1e5
+_MOST_BELOW_MEAN = 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,4 +116,4 @@ def _usual_cost(costs: Array) -> float:
     if not is_jump.any():
         return mean
     below = int(np.flatnonzero(is_jump)[-1])
-    return math.sqrt(mean * sums[below] / counts[below])
+    return max(math.sqrt(mean * sums[below] / counts[below]), mean / _MOST_BELOW_MEAN)

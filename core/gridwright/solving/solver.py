@@ -11,7 +11,7 @@ import numpy as np
 from gridwright.algebra.presolve import cheapest_in_box, reduce
 from gridwright.algebra.program import Program
 from gridwright.algebra.proof import least_violation, proves_infeasible, safe_bound, turnover
-from gridwright.algebra.scaling import scale
+from gridwright.algebra.scaling import Scaled, scale
 from gridwright.algebra.solution import Limits, Solution, Status
 from gridwright.errors import SolverError
 from gridwright.interfaces.backend import Backend, Session
@@ -19,7 +19,7 @@ from gridwright.solving.integers import Solve, solve_with_integers
 
 _FINEST_PROOF = 1e-7
 """As a share of the objective: no solver's duals are asked to be better."""
-_MOST_SCALED_COST = 1e8
+_MOST_SCALED_COST, _MODEST_COST = 1e7, 10.0
 
 
 class Solver:
@@ -90,12 +90,7 @@ class Solver:
         left = reduced.program
         self._refuse_if_unable(left)
         if left.row_count or left.quadratic is not None:
-            in_money = replace(
-                limits,
-                on_bounds=lambda *bounds: limits.on_bounds(*(b * scaled.money for b in bounds)),
-                cutoff=limits.cutoff / scaled.money,
-            )
-            solution = self.backend.solve(left, in_money)
+            solution = self._by_backend(left, limits, scaled.money)
             if solution.status is Status.INFEASIBLE:
                 return self._infeasible(left, limits, solution)
         else:
@@ -106,6 +101,26 @@ class Solver:
             restored = scaled.restore(reduced.restore(solution))
             return replace(_checked(program, restored), word_of="")
         return _checked(program, scaled.restore(reduced.restore(solution)))
+
+    def _by_backend(self, program: Program, limits: Limits, money: float) -> Solution:
+        """Solve a scaled program. Where the solver fails, large costs are the usual cause."""
+
+        def attempt(unit: float) -> Solution:
+            ones = np.ones(program.column_count), np.ones(program.row_count)
+            damped = Scaled(program, *ones, 1.0).in_units_of(unit)
+            in_money = replace(
+                limits,
+                on_bounds=lambda *bounds: limits.on_bounds(*(b * unit * money for b in bounds)),
+                cutoff=limits.cutoff / (unit * money),
+            )
+            return damped.restore(self.backend.solve(damped.program, in_money))
+
+        try:
+            return attempt(1.0)
+        except SolverError:
+            if (largest := float(np.abs(program.cost).max(initial=0.0))) <= _MODEST_COST:
+                raise
+            return attempt(largest / _MODEST_COST)
 
     def _infeasible(self, program: Program, limits: Limits, claim: Solution) -> Solution:
         """Return a solver's verdict on a scaled program, once duals prove it."""

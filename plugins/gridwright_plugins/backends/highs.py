@@ -33,6 +33,15 @@ _GRACE_SECONDS = 1.0
 _FEASIBLE = 2
 _DEVEX = 1
 _PRIMAL_OR_DUAL = 0
+_FEW_INTEGERS = 60
+_SLOW_TO_START = (
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_root_reduced_cost",
+    "mip_allow_restart",
+)
+"""On a small program these take longer than the search that they would shorten."""
 _USUAL = {
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
@@ -103,6 +112,8 @@ class _Instance:
         self._set(output_flag=False, threads=int(os.environ.get("GRIDWRIGHT_WORKER") == "1"))
         if not program.has_integers:
             self._set(solver=algorithm)
+        elif program.row_count <= _QUICK_ROWS and program.integer.sum() <= _FEW_INTEGERS:
+            self._set(**dict.fromkeys(_SLOW_TO_START, False))
         matrix = program.matrix
         status = self._highs.passModel(
             program.column_count,

@@ -24,9 +24,9 @@ from gridwright.api import (
 from gridwright_plugins.strategies.benders.forms import Forms
 
 _WARM_ROWS = 12_000
-_WARM_SPARSE_ROWS, _LONGEST_SPARSE_ROW = 80_000, 100
-"""Up to these an interior-point solve from cold loses to simplex from warm. A long row, such as a
-budget on a year's cycling, ties every step to every other, and each pivot then costs far more."""
+_WARM_SPARSE_ROWS, _MOST_SPARSE_ENTRIES = 80_000, 100
+"""Up to these an interior-point solve from cold loses to simplex from warm. A long row or column,
+such as a year's cycling or a month's peak, ties many steps together and makes pivots far dearer."""
 _NO_SHORTFALL = 1e-7
 _MOST_RAYS = 25
 
@@ -77,7 +77,8 @@ class Piece:
         self._session: Session | None = None
         self._basis: object = None
         matrix = self._forms.matrix
-        is_sparse = np.diff(matrix.indptr).max(initial=0) <= _LONGEST_SPARSE_ROW
+        lengths = np.append(np.diff(matrix.indptr), np.bincount(matrix.indices))
+        is_sparse = lengths.max(initial=0) <= _MOST_SPARSE_ENTRIES
         most = _WARM_SPARSE_ROWS if is_sparse else _WARM_ROWS
         if self._solver.capabilities.warm_start and 0 < matrix.shape[0] <= most:
             self._session = workshop.session(matrix)
