@@ -10,7 +10,7 @@ import numpy as np
 
 from gridwright.algebra.expression import Array, Mask
 from gridwright.system.scope import PeriodScope
-from gridwright.system.tariffs.rates import DemandWindow, Rates
+from gridwright.system.tariffs.rates import DemandWindow, Floor, Rates
 from gridwright.v1.bill_pb2 import Bill
 
 _ACCOUNTS = ("energy", "demand", "fixed", "export", "minimum")
@@ -98,15 +98,21 @@ class _Metered:
         charges = self._monthly(self.imports * rates.energy_price)
         counted = self.imports - self.exports if rates.tariff.export.net_metering else self.imports
         for tier in rates.tiers:
-            threshold = tier.kwh + tier.kwh_per_kw * self.peak_kw
+            kw = self._floored(self.peak_kw, tier.floors)
+            threshold = tier.kwh + tier.kwh_per_kw * kw
+            if tier.most_kwh_per_kw:
+                threshold = np.minimum(threshold, tier.most_kwh_per_kw * kw)
             charges += tier.rise * np.maximum(self._monthly(counted * tier.steps) - threshold, 0.0)
         return charges
 
-    def _demand_charges(self, window: DemandWindow) -> Array:
-        billed = self._peaks(window.steps)[window.months]
-        for floor in window.floors:
+    def _floored(self, kw: Array, floors: list[Floor]) -> Array:
+        for floor in floors:
             highest = (floor.looks_at * self._peaks(floor.steps)).max(axis=1)
-            billed = np.maximum(billed, floor.share * highest)
+            kw = np.maximum(kw, floor.share * highest)
+        return kw
+
+    def _demand_charges(self, window: DemandWindow) -> Array:
+        billed = self._floored(self._peaks(window.steps)[window.months], window.floors)
         charges = np.zeros(len(self.rates.months))
         charges[window.months] = window.price * billed
         for kw, rise in window.tiers:

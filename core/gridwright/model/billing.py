@@ -1,9 +1,9 @@
-"""A meter's bill in the model. Only falling tiers and a surplus price need integers."""
+"""A meter's bill in the model. Falling tiers, demand credits and a surplus price need integers."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from gridwright.algebra.expression import Array, Expr, Indices, Mask
 from gridwright.errors import StudyError
 from gridwright.model.block import BlockScope
 from gridwright.system.streams import DEMAND, ENERGY, EXPORT, MINIMUM_CHARGE
-from gridwright.system.tariffs.rates import DemandWindow, EnergyTier, Rates
+from gridwright.system.tariffs.rates import DemandWindow, EnergyTier, Floor, Rates
 
 Range = tuple[Array, Array]
 
@@ -27,6 +27,7 @@ class Billing:
     exports: Expr
     net_range: Callable[[], Range]
     """Bounds on imports − exports. They take time to find."""
+    _sizing: dict[tuple[Floor, ...], tuple[Expr, Range]] = field(default_factory=dict)
 
     def pay(self) -> None:
         """Enter each part of a year's bill in the ledger."""
@@ -69,11 +70,6 @@ class Billing:
         self.scope.require(name, self._demand <= peaks[place], steps, stream=DEMAND)
         return peaks
 
-    @cached_property
-    def _monthly_peaks(self) -> Expr:
-        everywhere = np.ones(len(self.scope.steps), bool)
-        return self._peaks("monthly peak", everywhere, np.arange(len(self.rates.months)))
-
     def _peak_range(self, steps: Mask) -> Range:
         """Return the least and the most that each month's peak in some steps can be."""
         of_step, (least, most) = self.rates.months.of_step[steps], self.net_range()
@@ -85,23 +81,57 @@ class Billing:
             peaks[1] = most.max(initial=0.0)
         return peaks[0], peaks[1]
 
-    def _billed_range(self, window: DemandWindow, beyond: float) -> Range:
+    def _billed_range(self, window: DemandWindow) -> Range:
         least, most = (kw[window.months] for kw in self._peak_range(window.steps))
         for floor in window.floors:
             most = np.maximum(most, floor.share * self._peak_range(floor.steps)[1].max())
-        return least - beyond, most - beyond
+        return least, most
 
-    def _demand_charge(self, window: DemandWindow) -> Expr:
-        billed = self._peaks("billed peak", window.steps, window.months)
+    def _billed(self, name: str, window: DemandWindow) -> Expr:
+        """Return a bound on each month's billed kW, ratchets included."""
+        billed = self._peaks(name, window.steps, window.months)
         for floor in window.floors:
             peaks = self._peaks("ratchet peak", floor.steps, np.arange(len(self.rates.months)))
             bill, earlier = np.nonzero(floor.looks_at)
             self.scope.require(
                 "ratchet", peaks[earlier] * floor.share <= billed[bill], stream=DEMAND
             )
+        return billed
+
+    def _credited(self, window: DemandWindow) -> Expr:
+        """Return kW that some step of each month reaches: kW ≤ demand + M × (1 − is the peak)."""
+        scope, months = self.scope, self.rates.months
+        least, most = (np.maximum(kw, 0.0) for kw in self.net_range())
+        if (intervals := self.rates.intervals) is not None:
+            counts = np.bincount(intervals)
+            least, most = ((np.bincount(intervals, kw) / counts)[intervals] for kw in (least, most))
+        self._require_limits(most[window.steps], "a demand credit")
+        ends = np.zeros((2, len(months)))
+        for end, kw in zip(ends, (least, most), strict=True):
+            np.maximum.at(end, months.of_step[window.steps], kw[window.steps])
+        # Beside the step that is surely highest, only those that could pass it matter.
+        is_candidate = window.steps & (most > ends[0][months.of_step])
+        is_surest = np.flatnonzero(window.steps & (least == ends[0][months.of_step]))
+        is_candidate[is_surest[np.unique(months.of_step[is_surest], return_index=True)[1]]] = True
+        steps = np.flatnonzero(is_candidate)
+        place, room = np.searchsorted(window.months, months.of_step[steps]), ends[1][window.months]
+        credited = scope.variable("credited peak", size=len(room), upper=room, stream=DEMAND)
+        is_peak = scope.variable("is the peak", size=len(steps), upper=1.0, integer=True)
+        scope.require("one peak", is_peak.sum_by(place, len(room)) >= 1.0, stream=DEMAND)
+        slack = (1.0 - is_peak) * (room[place] - least[steps])
+        scope.require(
+            "credited peak", credited[place] <= self._demand[steps] + slack, stream=DEMAND
+        )
+        return credited
+
+    def _demand_charge(self, window: DemandWindow) -> Expr:
+        billed = self._credited(window) if window.price < 0 else self._billed("billed peak", window)
         charge = billed * window.price
         for kw, rise in window.tiers:
-            ends = self._billed_range(window, kw) if rise < 0 else None
+            ends = None
+            if rise < 0:
+                least, most = self._billed_range(window)
+                ends = least - kw, most - kw
             charge += self._excess("demand tier", DEMAND, billed - kw, ends) * rise
         return charge.sum_by(window.months, len(self.rates.months))
 
@@ -109,20 +139,40 @@ class Billing:
         is_net = self.rates.tariff.export.net_metering
         counted = self.imports - self.exports if is_net else self.imports
         beyond = self._monthly(counted * tier.steps) - tier.kwh
-        if tier.kwh_per_kw:
-            beyond -= self._monthly_peaks * tier.kwh_per_kw
         if tier.rise > 0:
             return self._excess("energy tier", ENERGY, beyond) * tier.rise
         flows = (kw if is_net else np.maximum(kw, 0.0) for kw in self.net_range())
         least, most = (
-            self._monthly(Expr.of(np.where(tier.steps, kw, 0.0))).constant for kw in flows
+            self._monthly(Expr.of(np.where(tier.steps, kw, 0.0))).constant - tier.kwh
+            for kw in flows
         )
         if tier.kwh_per_kw:
-            least = least - tier.kwh_per_kw * self._peak_range(np.ones_like(tier.steps))[1]
-        return (
-            self._excess("energy tier", ENERGY, beyond, (least - tier.kwh, most - tier.kwh))
-            * tier.rise
-        )
+            kw, (_, highest) = self._sizing_kw(tier)
+            beyond, least = beyond - kw * tier.kwh_per_kw, least - highest * tier.kwh_per_kw
+        elif block := tier.most_kwh_per_kw:
+            # min(kWh, block × kW) = kWh − max(kWh − block × kW, 0)
+            kw, (lowest, highest) = self._sizing_kw(tier)
+            ends = (tier.kwh - block * highest, tier.kwh - block * lowest)
+            beyond += self._excess("tier past its block", ENERGY, tier.kwh - kw * block, ends)
+            most = most + np.maximum(ends[1], 0.0)
+        return self._excess("energy tier", ENERGY, beyond, (least, most)) * tier.rise
+
+    def _sizing_kw(self, tier: EnergyTier) -> tuple[Expr, Range]:
+        """Return the kW that size a tier in each month, and their ends."""
+        key = tuple(tier.floors)
+        if key not in self._sizing:
+            months = np.arange(len(self.rates.months))
+            whole = DemandWindow(0.0, np.ones_like(tier.steps), months, [], tier.floors)
+            self._sizing[key] = self._billed("monthly peak", whole), self._billed_range(whole)
+        return self._sizing[key]
+
+    def _require_limits(self, amounts: Array, cause: str) -> None:
+        if np.isinf(amounts).any():
+            raise StudyError.at(
+                f"tariffs.{self.rates.name}",
+                f"{cause} needs a limit on the flow at the meter of {self.scope.label.place}; "
+                "give every technology behind it a max_kw",
+            )
 
     def _excess(self, name: str, stream: str, amount: Expr, ends: Range | None = None) -> Expr:
         """Return max(amount, 0), where less is better; or, given its ends, where more is."""
@@ -136,12 +186,7 @@ class Billing:
         either = (least < 0) & (most > 0)
         if not either.any():
             return amount * (least >= 0)
-        if np.isinf(most - least)[either].any():
-            raise StudyError.at(
-                f"tariffs.{self.rates.name}",
-                f"a falling tier or a surplus price needs a limit on the flow at the meter of "
-                f"{scope.label.place}; give every technology behind it a max_kw",
-            )
+        self._require_limits((most - least)[either], "a falling tier or a surplus price")
         least, most = least[either], most[either]
         excess = scope.variable(name, size=len(most), typical=typical, stream=stream)
         is_over = scope.variable(f"is in {name}", size=len(most), upper=1.0, integer=True)

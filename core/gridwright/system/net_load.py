@@ -26,6 +26,18 @@ def barring_export(study: Study, site: Site) -> str:
     return next((name for name in on_the_way if not allows_export(study.tariffs[name])), "")
 
 
+def export_warnings(context: Context) -> Iterator[str]:
+    """Yield what was assumed of a tariff's exports, where something could export."""
+    study, names = context.study, set()
+    for site in study.sites:
+        # A barred surplus of load has a warning of its own.
+        has_surplus = not barring_export(study, site) and context.series.signal(site.load).min() < 0
+        if has_surplus or any(asset.may_export for asset in context.assets_at[site.name]):
+            names |= {site.tariff, study.network.tariff} - {""}
+    for name in sorted(names):
+        yield from (f"tariffs.{name}: {note}." for note in study.tariffs[name].export_notes)
+
+
 def net_load_warnings(context: Context) -> Iterator[str]:
     """Yield what a plan cannot know or do where a site's load is negative."""
     for site in context.study.sites:

@@ -62,6 +62,7 @@ class Tariff(_message.Message):
     HOLIDAYS_FIELD_NUMBER: _builtins.int
     ESCALATE_FIRST_YEAR_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    EXPORT_NOTES_FIELD_NUMBER: _builtins.int
     escalation: _builtins.float
     """Every price grows by (1 + escalation)^(y-1). Default 0."""
     urdb: _builtins.str
@@ -104,6 +105,10 @@ class Tariff(_message.Message):
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What was assumed or left out in reading `urdb`. Each is shown as a warning."""
 
+    @_builtins.property
+    def export_notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Likewise, but shown only where something behind the meter could export."""
+
     def __init__(
         self,
         *,
@@ -119,10 +124,11 @@ class Tariff(_message.Message):
         holidays: _abc.Iterable[_builtins.str] | None = ...,
         escalate_first_year: _builtins.bool = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        export_notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_demand_window_minutes", b"_demand_window_minutes", "demand_window_minutes", b"demand_window_minutes", "export", b"export", "fixed", b"fixed", "minimum", b"minimum"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_demand_window_minutes", b"_demand_window_minutes", "adjustments", b"adjustments", "demand", b"demand", "demand_window_minutes", b"demand_window_minutes", "energy", b"energy", "escalate_first_year", b"escalate_first_year", "escalation", b"escalation", "export", b"export", "fixed", b"fixed", "holidays", b"holidays", "minimum", b"minimum", "notes", b"notes", "urdb", b"urdb"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_demand_window_minutes", b"_demand_window_minutes", "adjustments", b"adjustments", "demand", b"demand", "demand_window_minutes", b"demand_window_minutes", "energy", b"energy", "escalate_first_year", b"escalate_first_year", "escalation", b"escalation", "export", b"export", "export_notes", b"export_notes", "fixed", b"fixed", "holidays", b"holidays", "minimum", b"minimum", "notes", b"notes", "urdb", b"urdb"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__demand_window_minutes: _TypeAlias = _typing.Literal["demand_window_minutes"]  # noqa: Y015
     _WhichOneofArgType__demand_window_minutes: _TypeAlias = _typing.Literal["_demand_window_minutes", b"_demand_window_minutes"]  # noqa: Y015
@@ -174,6 +180,7 @@ class EnergyPeriod(_message.Message):
     WINDOWS_FIELD_NUMBER: _builtins.int
     TIERS_FIELD_NUMBER: _builtins.int
     SELL_PRICE_FIELD_NUMBER: _builtins.int
+    RATCHETS_FIELD_NUMBER: _builtins.int
     days: Global___Days.ValueType
     """Default: every day."""
     from_hour: _builtins.float
@@ -198,6 +205,10 @@ class EnergyPeriod(_message.Message):
     def tiers(self) -> _containers.RepeatedCompositeFieldContainer[Global___Tier]:
         """Other prices for the month's kWh in this period beyond some amount, by rising amount."""
 
+    @_builtins.property
+    def ratchets(self) -> _containers.RepeatedCompositeFieldContainer[Global___Ratchet]:
+        """Floors under the kW that size its tiers per kW. By default they watch every hour of the year."""
+
     def __init__(
         self,
         *,
@@ -209,10 +220,11 @@ class EnergyPeriod(_message.Message):
         windows: _abc.Iterable[Global___Window] | None = ...,
         tiers: _abc.Iterable[Global___Tier] | None = ...,
         sell_price: _builtins.float | None = ...,
+        ratchets: _abc.Iterable[Global___Ratchet] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_sell_price", b"_sell_price", "_to_hour", b"_to_hour", "price", b"price", "sell_price", b"sell_price", "to_hour", b"to_hour"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_sell_price", b"_sell_price", "_to_hour", b"_to_hour", "days", b"days", "from_hour", b"from_hour", "months", b"months", "price", b"price", "sell_price", b"sell_price", "tiers", b"tiers", "to_hour", b"to_hour", "windows", b"windows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_sell_price", b"_sell_price", "_to_hour", b"_to_hour", "days", b"days", "from_hour", b"from_hour", "months", b"months", "price", b"price", "ratchets", b"ratchets", "sell_price", b"sell_price", "tiers", b"tiers", "to_hour", b"to_hour", "windows", b"windows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__sell_price: _TypeAlias = _typing.Literal["sell_price"]  # noqa: Y015
     _WhichOneofArgType__sell_price: _TypeAlias = _typing.Literal["_sell_price", b"_sell_price"]  # noqa: Y015
@@ -239,6 +251,7 @@ class DemandCharge(_message.Message):
     WINDOWS_FIELD_NUMBER: _builtins.int
     TIERS_FIELD_NUMBER: _builtins.int
     RATCHETS_FIELD_NUMBER: _builtins.int
+    CREDIT_FIELD_NUMBER: _builtins.int
     price: _builtins.float
     """Money per kW per month."""
     days: Global___Days.ValueType
@@ -247,6 +260,8 @@ class DemandCharge(_message.Message):
     """The hour at which the window opens. Default 0."""
     to_hour: _builtins.float
     """The hour at which it closes, exclusive; before `from_hour`, it runs past midnight. Default 24."""
+    credit: _builtins.bool
+    """The price is paid to the customer. It then takes no tiers or ratchets. Default false."""
     @_builtins.property
     def months(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Months, 1 to 12. Default: all."""
@@ -274,10 +289,11 @@ class DemandCharge(_message.Message):
         windows: _abc.Iterable[Global___Window] | None = ...,
         tiers: _abc.Iterable[Global___Tier] | None = ...,
         ratchets: _abc.Iterable[Global___Ratchet] | None = ...,
+        credit: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_price", b"_price", "_to_hour", b"_to_hour", "price", b"price", "to_hour", b"to_hour"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_price", b"_price", "_to_hour", b"_to_hour", "days", b"days", "from_hour", b"from_hour", "months", b"months", "price", b"price", "ratchets", b"ratchets", "tiers", b"tiers", "to_hour", b"to_hour", "windows", b"windows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_price", b"_price", "_to_hour", b"_to_hour", "credit", b"credit", "days", b"days", "from_hour", b"from_hour", "months", b"months", "price", b"price", "ratchets", b"ratchets", "tiers", b"tiers", "to_hour", b"to_hour", "windows", b"windows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__price: _TypeAlias = _typing.Literal["price"]  # noqa: Y015
     _WhichOneofArgType__price: _TypeAlias = _typing.Literal["_price", b"_price"]  # noqa: Y015
@@ -347,7 +363,9 @@ class Tier(_message.Message):
         PER_DAY: Tier._Per.ValueType  # 2
         """Each day of the bill's month."""
         PER_KW: Tier._Per.ValueType  # 3
-        """Each kW of the month's peak. The price must fall."""
+        """Each kW of the month's peak. The price must fall. Tiers in kWh that are listed before these
+        lie inside the first block per kW.
+        """
 
     class Per(_Per, metaclass=_PerEnumTypeWrapper):
         """What an amount of energy is counted for."""
@@ -359,7 +377,9 @@ class Tier(_message.Message):
     PER_DAY: Tier.Per.ValueType  # 2
     """Each day of the bill's month."""
     PER_KW: Tier.Per.ValueType  # 3
-    """Each kW of the month's peak. The price must fall."""
+    """Each kW of the month's peak. The price must fall. Tiers in kWh that are listed before these
+    lie inside the first block per kW.
+    """
 
     ABOVE_FIELD_NUMBER: _builtins.int
     PRICE_FIELD_NUMBER: _builtins.int

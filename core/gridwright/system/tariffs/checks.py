@@ -28,6 +28,13 @@ def tariff_issues(study: Study) -> Iterator[Issue]:
                 place = f"{path}.{kind}[{position}]"
                 yield from _window_issues(charge, place)
                 yield from _tier_issues(charge, f"{place}.tiers")
+                if kind == "demand":
+                    if charge.credit and (charge.tiers or charge.ratchets):
+                        yield Issue(place, "a credit takes no tiers or ratchets; leave them out")
+                elif charge.ratchets and all(t.per != pb.Tier.PER_KW for t in charge.tiers):
+                    yield Issue(
+                        f"{place}.ratchets", "they size tiers per kW; add one, or drop them"
+                    )
                 if kind == "adjustments" and charge.HasField("sell_price"):
                     yield Issue(f"{place}.sell_price", "give it in a period of `energy` instead")
         if any(getattr(tariff.minimum, key) < 0 for key in ("per_day", "per_month", "per_year")):
@@ -70,9 +77,15 @@ def _window_issues(charge: Any, path: str) -> Iterator[Issue]:
 def _tier_issues(charge: Charge, path: str) -> Iterator[Issue]:
     if not (tiers := charge.tiers):
         return
-    amounts, bases = [tier.above for tier in tiers], {t.per or pb.Tier.PER_MONTH for t in tiers}
-    if amounts != sorted(set(amounts)) or len(bases) > 1:
-        yield Issue(path, "list the tiers by rising `above`, all with the same `per`")
+    bases = {tier.per or pb.Tier.PER_MONTH for tier in tiers}
+    for days in (28, 31):
+        amounts = [
+            (t.per == pb.Tier.PER_KW, t.above * (days if t.per == pb.Tier.PER_DAY else 1))
+            for t in tiers
+        ]
+        if amounts != sorted(set(amounts)):
+            yield Issue(path, "list the tiers by rising `above`, with any per kW last")
+            break
     if isinstance(charge, pb.DemandCharge):
         if bases != {pb.Tier.PER_MONTH} or min(tier.price for tier in tiers) < 0:
             yield Issue(

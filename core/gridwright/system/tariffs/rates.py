@@ -25,6 +25,10 @@ class EnergyTier:
     """By month."""
     kwh_per_kw: float
     """What each kW of the month's peak adds to the threshold."""
+    most_kwh_per_kw: float
+    """The threshold is at most this for each kW of that peak, unless this is 0."""
+    floors: list[Floor]
+    """Under that peak."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,7 @@ class DemandWindow:
     """The steps whose monthly peak is billed."""
 
     price: float
+    """Below 0 for a credit."""
     steps: Mask
     months: Indices
     """Those that are billed."""
@@ -107,10 +112,15 @@ class Rates:
         price, base = scope.signal(period.price), period.price.constant
         self.energy_price += price * inside
         self.lowest_price += (price + min([0.0, *(t.price - base for t in period.tiers)])) * inside
+        block = next((tier.above for tier in period.tiers if tier.per == pb.Tier.PER_KW), 0.0)
+        floors = self._floors(period.ratchets, pb.DemandCharge(), np.arange(len(self.months)))
+        kwh = np.zeros(len(self.months))
         for tier, rise in _rises(base, period.tiers):
             per_kw = tier.above if tier.per == pb.Tier.PER_KW else 0.0
             counts = self.months.days if tier.per == pb.Tier.PER_DAY else self.months.bills
-            self.tiers.append(EnergyTier(rise, inside, (tier.above - per_kw) * counts, per_kw))
+            # In part of a month, a limit by the day may fall below one by the month.
+            kwh = 0 * kwh if per_kw else np.maximum(kwh, tier.above * counts)
+            self.tiers.append(EnergyTier(rise, inside, kwh, per_kw, block * (not per_kw), floors))
 
     def _price_exports(self, scope: PeriodScope) -> None:
         export = self.tariff.export
@@ -128,22 +138,29 @@ class Rates:
         self.export_price = scope.adjusted("export_price", price)
 
     def _demand_windows(self) -> Iterator[DemandWindow]:
-        numbers, of_step = self.months.numbers, self.months.of_step
         for charge in self.tariff.demand:
             inside = self._windows.of(charge)
             if not (charge.price or charge.tiers) or not inside.any():
                 continue
-            billed, floors = np.unique(of_step[inside]), []
-            for ratchet in charge.ratchets:
-                watched = self._windows.watched_by(ratchet, charge)
-                looks_at = (numbers[billed, None] - numbers - 1) % 12 < ratchet.lookback_months
-                looks_at &= np.isin(np.arange(len(numbers)), of_step[watched])
-                if ratchet.applies_in:
-                    looks_at &= np.isin(numbers[billed, None], list(ratchet.applies_in))
-                if looks_at.any():
-                    floors.append(Floor(ratchet.share, watched, looks_at))
+            billed = np.unique(self.months.of_step[inside])
             tiers = [(tier.above, rise) for tier, rise in _rises(charge.price, charge.tiers)]
-            yield DemandWindow(charge.price, inside, billed, tiers, floors)
+            price = -charge.price if charge.credit else charge.price
+            floors = self._floors(charge.ratchets, charge, billed)
+            yield DemandWindow(price, inside, billed, tiers, floors)
+
+    def _floors(
+        self, ratchets: Sequence[pb.Ratchet], charge: pb.DemandCharge, billed: Indices
+    ) -> list[Floor]:
+        numbers, of_step, floors = self.months.numbers, self.months.of_step, []
+        for ratchet in ratchets:
+            watched = self._windows.watched_by(ratchet, charge)
+            looks_at = (numbers[billed, None] - numbers - 1) % 12 < ratchet.lookback_months
+            looks_at &= np.isin(np.arange(len(numbers)), of_step[watched])
+            if ratchet.applies_in:
+                looks_at &= np.isin(numbers[billed, None], list(ratchet.applies_in))
+            if looks_at.any():
+                floors.append(Floor(ratchet.share, watched, looks_at))
+        return floors
 
 
 def _rises(price: float, tiers: Sequence[pb.Tier]) -> Iterator[tuple[pb.Tier, float]]:

@@ -7,8 +7,9 @@ import numpy as np
 from gridwright.api import Indices, StudyError
 from gridwright.v1 import tariff_pb2 as pb
 from gridwright_plugins.formats.urdb.energy import read_energy
-from gridwright_plugins.formats.urdb.record import Block, Record
+from gridwright_plugins.formats.urdb.record import Record
 from gridwright_plugins.formats.urdb.schedules import windows_of
+from gridwright_plugins.formats.urdb.tiers import Block
 
 # Who the rate is for, where it comes from, and the charge for meters beyond the one.
 _NOT_ABOUT_THE_BILL = frozenset(
@@ -18,10 +19,8 @@ _NOT_ABOUT_THE_BILL = frozenset(
         "utility",
         "eiaid",
         "name",
-        "approved",
         "is_default",
         "startdate",
-        "enddate",
         "supersedes",
         "supercedes",
         "sector",
@@ -81,9 +80,15 @@ _ALL_MONTHS = range(1, 13)
 def fill_tariff(tariff: pb.Tariff, record: Record) -> None:
     """Give a tariff the parts of a record that it does not have yet."""
     given = {field.name for field, _ in tariff.ListFields()}
+    _note_standing(record)
     read_energy(record, tariff, given)
+    parts = [part for key in {"energy", "adjustments"} - given for part in getattr(tariff, key)]
+    per_kw = [part for part in parts if any(tier.per == pb.Tier.PER_KW for tier in part.tiers)]
+    ratchets = _ratchets(record) if per_kw or "demand" not in given else []
+    for part in per_kw:
+        part.ratchets.extend(ratchets)
     if "demand" not in given:
-        _read_demand(record, tariff)
+        _read_demand(record, tariff, ratchets, is_used=bool(per_kw))
     if (minutes := record.number("demandwindow")) and "demand_window_minutes" not in given:
         if minutes not in range(1, 1441):
             raise StudyError.at("demandwindow", "expected whole minutes, from 1 to 1440")
@@ -91,6 +96,9 @@ def fill_tariff(tariff: pb.Tariff, record: Record) -> None:
     fixed = _recurring(record, "fixedchargefirstmeter", "fixedchargeunits", "fixedmonthlycharge")
     least = _recurring(record, "mincharge", "minchargeunits", "minmonthlycharge")
     least.per_year = record.number("annualmincharge") or least.per_year
+    if any(amount < 0 for _, amount in least.ListFields()):
+        record.notes.append("its minimum charge is below 0, and is left out")
+        least.Clear()
     for key, amounts in (("fixed", fixed), ("minimum", least)):
         if key not in given and amounts.ListFields():
             getattr(tariff, key).CopyFrom(amounts)
@@ -99,9 +107,17 @@ def fill_tariff(tariff: pb.Tariff, record: Record) -> None:
             what = _NOT_SUPPORTED.get(key, "an unknown field")
             record.notes.append(f"{key[:50]}, {what}, is not supported and is left out of the bill")
     # A name that is not text at all cannot be put in a message.
-    tariff.notes.extend(
-        note.encode(errors="replace").decode() for note in dict.fromkeys(record.notes)
-    )
+    for notes, own in ((tariff.notes, record.notes), (tariff.export_notes, record.export_notes)):
+        notes.extend(note.encode(errors="replace").decode() for note in dict.fromkeys(own))
+
+
+def _note_standing(record: Record) -> None:
+    last, is_unapproved = record.ended(), record.word("approved") in ("false", "0")
+    faults = ["has ended"] * bool(last) + ["is not approved"] * is_unapproved
+    if faults:
+        when = f" (its last day was {last})" if last else ""
+        remedy = "check it against the utility's current rate sheet"
+        record.notes.append(f"the record {' and '.join(faults)}{when}; {remedy}")
 
 
 def _recurring(record: Record, key: str, unit_key: str, older_key: str) -> pb.Recurring:
@@ -116,16 +132,22 @@ def _recurring(record: Record, key: str, unit_key: str, older_key: str) -> pb.Re
     return pb.Recurring(per_month=0.0 if is_given else older)
 
 
-def _read_demand(record: Record, tariff: pb.Tariff) -> None:
+def _read_demand(
+    record: Record, tariff: pb.Tariff, ratchets: list[pb.Ratchet], is_used: bool
+) -> None:
     if periods := record.periods("flatdemandstructure"):
         if len(periods) == 1:
             record.fields.setdefault("flatdemandmonths", [0] * 12)
         by_month = record.schedule("flatdemandmonths", len(periods), by_hour=False)
         _add_charges(record, tariff, periods, np.array([by_month] * 2), "flatdemandunit")
-    ratchets = _ratchets(record)
     for charge in tariff.demand:
+        if charge.credit and ratchets:
+            fault = "a credit on ratcheted demand is not supported"
+            raise StudyError.at(
+                "flatdemandstructure", f"{fault}; write the tariff's `demand` instead"
+            )
         charge.ratchets.extend(ratchets)
-    if ratchets and not tariff.demand:
+    if ratchets and not (tariff.demand or is_used):
         record.notes.append("its ratchet or look-back has no flat demand charge, and is left out")
     if periods := record.periods("demandratestructure"):
         keys = ("demandweekdayschedule", "demandweekendschedule")
@@ -149,11 +171,18 @@ def _add_charges(
     for number, (first, *rest) in enumerate(periods):
         if any(block.sell for block in (first, *rest)):
             record.notes.append("`sell` in a demand charge is not supported, and is left out")
-        if (schedule == number).any() and any(block.price for block in (first, *rest)):
-            charge = tariff.demand.add(
-                price=first.price / kw, windows=windows_of(schedule == number)
-            )
-            charge.tiers.extend(pb.Tier(above=b.above * kw, price=b.price / kw) for b in rest)
+        if not (schedule == number).any():
+            continue
+        # Prices below 0 become one credit on all the kW, and a charge on top of it.
+        windows, credit = (
+            windows_of(schedule == number),
+            -min(0, *(b.price for b in (first, *rest))),
+        )
+        if any(block.price + credit for block in (first, *rest)):
+            tiers = [pb.Tier(above=b.above * kw, price=(b.price + credit) / kw) for b in rest]
+            tariff.demand.add(price=(first.price + credit) / kw, windows=windows, tiers=tiers)
+        if credit:
+            tariff.demand.add(price=credit / kw, windows=windows, credit=True)
 
 
 def _ratchets(record: Record) -> list[pb.Ratchet]:

@@ -9,11 +9,11 @@ import numpy as np
 from gridwright.api import Indices, Mask, StudyError
 from gridwright.v1 import tariff_pb2 as pb
 from gridwright.v1.series_pb2 import Signal
-from gridwright_plugins.formats.urdb.record import Block, Record
+from gridwright_plugins.formats.urdb.record import Record
 from gridwright_plugins.formats.urdb.schedules import windows_of
+from gridwright_plugins.formats.urdb.tiers import Block
 
 _BASES = {
-    "": pb.Tier.PER_MONTH,
     "kwh": pb.Tier.PER_MONTH,
     "kwh daily": pb.Tier.PER_DAY,
     "kwh/kw": pb.Tier.PER_KW,
@@ -40,7 +40,9 @@ def read_energy(record: Record, tariff: pb.Tariff, given: set[str]) -> None:
                     if sells:
                         period.sell_price = blocks[0].sell
             if sells and len({block.sell for block in blocks}) > 1:
-                record.notes.append(f"{keys[0]}[{number}] sells by tier; its first `sell` is used")
+                record.export_notes.append(
+                    "it sells by tier, and each period's first `sell` is used"
+                )
     for key in keys:
         record.take(key)
     fuel = record.monthly("fueladjustmentsmonthly")
@@ -60,18 +62,22 @@ def _read_export(record: Record, tariff: pb.Tariff, sells: bool, is_given: bool)
         tariff.export.net_metering = True
         if sells:
             remedy = "for a yearly surplus, give `export: {net_metering: true, surplus_price: P}`"
-            record.notes.append(f"`sell` is not used, as exports earn the energy price; {remedy}")
+            record.export_notes.append(
+                f"`sell` is not used, as exports earn the energy price; {remedy}"
+            )
         return False
     if rules in _NET_BILLING:
         tariff.export.SetInParent()
         if rules.endswith("hourly"):
-            record.notes.append(
+            record.export_notes.append(
                 "dgrules nets by the hour, and each step is netted; use hourly steps"
             )
         if not sells:
-            record.notes.append("it has no `sell` rates, so exports earn nothing; give `export`")
+            record.export_notes.append(
+                "it has no `sell` rates, so exports earn nothing; give `export`"
+            )
     elif not rules and not sells:
-        record.notes.append(
+        record.export_notes.append(
             "it has no dgrules, so the meter cannot export; to allow it, give `export`"
         )
     elif rules:
@@ -82,11 +88,15 @@ def _read_export(record: Record, tariff: pb.Tariff, sells: bool, is_given: bool)
 
 def _tiers(blocks: list[Block]) -> list[pb.Tier]:
     """A tier's unit is that of its upper limit, which opens the next."""
-    units = {block.unit for block in blocks[:-1]}
-    if not units <= _BASES.keys() or len({_BASES[unit] for unit in units}) > 1:
+    units = {block.above_unit for block in blocks[1:]}
+    if not units <= _BASES.keys():
         fault = f"tiers in {' and '.join(sorted(units))} are not supported"
         raise StudyError.at("energyratestructure", f"{fault}; write the tariff's `energy` instead")
-    return [pb.Tier(above=b.above, price=b.price, per=_BASES[blocks[0].unit]) for b in blocks[1:]]
+    prices = [block.price for block in blocks]
+    if "kwh/kw" in units and prices != sorted(prices, reverse=True):
+        fault = "tiers in kWh/kW are supported only where the price falls"
+        raise StudyError.at("energyratestructure", f"{fault}; write the tariff's `energy` in kWh")
+    return [pb.Tier(above=b.above, price=b.price, per=_BASES[b.above_unit]) for b in blocks[1:]]
 
 
 def _share_tiers(

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import datetime
 import json
 import math
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +12,14 @@ import numpy as np
 
 from gridwright.api import Indices, StudyError
 from gridwright_plugins.formats.content import decode, read_bytes, refusal
+from gridwright_plugins.formats.urdb.bulk import api_name, unwrapped
+from gridwright_plugins.formats.urdb.tiers import NO_LIMIT, Block, Entry, blocks_of
 
 LARGEST_RECORD = 8 << 20
 MOST_PERIODS = 600
 MOST_TIERS = 100
 
-_NO_LIMIT = 1e15
 _STRUCTURES = ("energyratestructure", "demandratestructure", "flatdemandstructure")
-
-
-@dataclass(frozen=True)
-class Block:
-    """One tier of a period."""
-
-    above: float
-    price: float
-    """Its rate and its adjustment."""
-    unit: str
-    sell: float
 
 
 class Record:
@@ -38,6 +28,7 @@ class Record:
     def __init__(self, fields: dict[str, Any]) -> None:
         self.fields = {key: value for key, value in fields.items() if value not in (None, "", [])}
         self.notes: list[str] = []
+        self.export_notes: list[str] = []
 
     @staticmethod
     def read(path: Path) -> Record:
@@ -82,7 +73,14 @@ class Record:
     def periods(self, key: str) -> list[list[Block]]:
         """Return a rate structure: each period's tiers."""
         periods = _list(self.take(key, []), key, 0, MOST_PERIODS)
-        return [self._tiers(tiers, f"{key}[{number}]") for number, tiers in enumerate(periods)]
+        unpriced: list[str] = []
+        blocks = [self._tiers(tiers, f"{key}[{at}]", unpriced) for at, tiers in enumerate(periods)]
+        if unpriced:
+            more = f" and {len(unpriced) - 1} more" if len(unpriced) > 1 else ""
+            self.notes.append(
+                f"the rate of {unpriced[0]}{more} is null or absent, and is taken as 0"
+            )
+        return blocks
 
     def schedule(self, key: str, periods: int, by_hour: bool = True) -> Indices:
         """Return the period of each month and hour."""
@@ -101,40 +99,47 @@ class Record:
             schedule[month] = found
         return schedule
 
-    def _tiers(self, tiers: Any, path: str) -> list[Block]:
-        blocks: list[Block] = []
-        above, unit = 0.0, ""
-        for number, tier in enumerate(_list(tiers, path, 1, MOST_TIERS)):
+    def ended(self) -> datetime.date | None:
+        """Return the record's last day, if that has passed."""
+        text = str(self.take("enddate", ""))
+        try:
+            if text.isdecimal():  # Seconds in the API, and milliseconds in the bulk download.
+                seconds = int(text) / (1000 if len(text) > 11 else 1)
+                last = datetime.datetime.fromtimestamp(seconds, datetime.UTC).date()
+            else:
+                last = datetime.date.fromisoformat(text[:10])
+        except (ValueError, OverflowError, OSError):
+            return None
+        return last if text != "0" and last < datetime.date.today() else None
+
+    def _tiers(self, tiers: Any, path: str, unpriced: list[str]) -> list[Block]:
+        entries, is_energy = [], path.startswith("energy")
+        for number, tier in enumerate(_list(tiers or [None], path, 1, MOST_TIERS)):
             place = f"{path}[{number}]"
-            if not isinstance(tier, dict):
+            if not isinstance(tier := tier or {"rate": None}, dict):
                 raise StudyError.at(place, 'expected a tier, such as {"rate": 0.1}')
-            if above >= _NO_LIMIT:
-                raise StudyError.at(place, "the tier before it has no `max`; give it one")
             own = Record(tier)
-            rate, adjustment, sell = (_number(own.take(k, 0), f"{place}.{k}") for k in _MONEY)
-            unit = own.word("unit", unit)
-            blocks.append(Block(above, rate + adjustment, unit, sell))
-            limit = _number(own.take("max", _NO_LIMIT), f"{place}.max", math.inf)
-            if limit <= above and number + 1 < len(tiers):
-                raise StudyError.at(f"{place}.max", "it must be above that of the tier before")
-            above = limit
-            self.notes += [f"{place}.{key} is unknown, and is not billed" for key in own.fields]
-        if 0 < above < _NO_LIMIT:
-            self.notes.append(f"{path} ends at {above:g}; more is billed at its last price")
-        return blocks
+            rate = _number(own.take("rate"), f"{place}.rate") if "rate" in own.fields else None
+            # Demand is often free in a period, and then simply has no rate.
+            if rate is None and ("rate" in tier or (is_energy and "adj" not in own.fields)):
+                unpriced.append(place)
+            adjustment, sell = (_number(own.take(k, 0), f"{place}.{k}") for k in ("adj", "sell"))
+            limit = _number(own.take("max", NO_LIMIT), f"{place}.max", math.inf)
+            entries.append(Entry(place, limit, own.word("unit"), rate, adjustment, sell))
+            self.notes += [
+                f"a tier's {key[:50]} is unknown, and is not billed" for key in own.fields
+            ]
+        return blocks_of(entries, is_energy, self.notes)
 
 
-_MONEY = ("rate", "adj", "sell")
-
-
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _object(pairs: list[tuple[str, Any]]) -> Any:
     fields: dict[str, Any] = {}
     for key, value in pairs:
-        name = key.strip().lower()
+        name = api_name(key)
         if name in fields and fields[name] != value:
             raise refusal(f"{key[:50]!r} is given twice, with different values; keep one")
         fields[name] = value
-    return fields
+    return unwrapped(fields)
 
 
 def _list(value: Any, path: str, least: int, most: int) -> list[Any]:
@@ -144,7 +149,7 @@ def _list(value: Any, path: str, least: int, most: int) -> list[Any]:
     return value
 
 
-def _number(value: Any, path: str, largest: float = _NO_LIMIT) -> float:
+def _number(value: Any, path: str, largest: float = NO_LIMIT) -> float:
     try:
         number = float({"true": 1, "false": 0}.get(str(value).lower(), value))
         if abs(number) <= largest:
