@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import json
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import yaml
@@ -17,6 +19,7 @@ MOST_ALIASED_VALUES = 1_000_000
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
+_JSON_TOKEN = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"|[][{}\n]|[^\s"\][{},:]+')
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,7 +51,8 @@ def decode(content: bytes) -> str:
 def parse(text: str) -> tuple[Node, list[Issue]]:
     """Return the tree of one document with aliases and merges applied, and its repeated keys."""
     try:
-        return _TreeBuilder().build(text)
+        events = _json_events(text) if _is_json(text) else yaml.parse(text, Loader=_LOADER)
+        return _TreeBuilder().build(events)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 0
         opened = (
@@ -62,6 +66,36 @@ def parse(text: str) -> tuple[Node, list[Issue]]:
         raise _error(0, "it holds control characters; save the study as UTF-8 text") from None
 
 
+def _is_json(text: str) -> bool:
+    if not re.match(r"\s*[{\[]", text):
+        return False
+    try:  # Nothing is kept, so that the limits on values still come first.
+        json.loads(text, object_pairs_hook=bool, parse_float=bool, parse_int=bool)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def _json_events(text: str) -> Iterator[yaml.Event]:
+    """Yield valid JSON as YAML's events. YAML itself reads its escapes and tabs differently."""
+    mark = yaml.Mark("", 0, 0, 0, None, 0)
+    for found in _JSON_TOKEN.finditer(text):
+        token = found[0]
+        if token == "\n":
+            mark = yaml.Mark("", 0, mark.line + 1, 0, None, 0)
+        elif token in ("{", "["):
+            opening = yaml.MappingStartEvent if token == "{" else yaml.SequenceStartEvent
+            yield opening(None, None, True, mark)
+        elif token in ("}", "]"):
+            yield yaml.CollectionEndEvent(mark)
+        elif token[0] != '"':
+            yield yaml.ScalarEvent(None, None, (True, True), token, mark)
+        elif re.search("[\ud800-\udfff]", string := json.loads(token)):
+            raise _error(mark.line + 1, "a \\u escape is only half of a character; correct it")
+        else:
+            yield yaml.ScalarEvent(None, None, (True, True), string, mark, style='"')
+
+
 class _TreeBuilder:
     def __init__(self) -> None:
         self.anchors: dict[str, Node] = {}
@@ -70,8 +104,8 @@ class _TreeBuilder:
         self.values = 0
         self.aliased = 0
 
-    def build(self, text: str) -> tuple[Node, list[Issue]]:
-        for event in yaml.parse(text, Loader=_LOADER):
+    def build(self, events: Iterable[yaml.Event]) -> tuple[Node, list[Issue]]:
+        for event in events:
             line = event.start_mark.line + 1 if event.start_mark else 0
             if isinstance(event, yaml.ScalarEvent):
                 is_null = not event.style and event.value in _NULLS
