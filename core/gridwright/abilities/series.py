@@ -13,6 +13,7 @@ from gridwright.interfaces.ability import Ability, Call
 from gridwright.interfaces.plugin import Plugin
 from gridwright.study.calendar import format_stamp
 from gridwright.study.clock import start_of
+from gridwright.study.gaps import filling_note
 from gridwright.study.rules import LARGEST_NUMBER
 from gridwright.v1.files_pb2 import DescribeSeriesRequest, ReadSeriesRequest, SeriesSummary
 from gridwright.v1.series_pb2 import Series
@@ -48,6 +49,9 @@ def _summary(series: Series, columns: list[str]) -> SeriesSummary:
     known = values[~np.isnan(values)]
     if not len(known) or np.abs(known).max() > LARGEST_NUMBER:
         raise StudyError.at("", f"it needs values, all within ±{LARGEST_NUMBER:g}; correct it")
+
+    if series.gaps and len(known) < len(values):
+        series.notes.append(f"in a study, {filling_note(np.isnan(values), series)}")
 
     def shown(step: int) -> str:
         moved = sum(change.minutes for change in series.clock_changes if change.step <= step)

@@ -18,7 +18,7 @@ from gridwright.v1.sweep_pb2 import Setting, SweepRequest
 MOST_CASES = 1_000
 _KEYS_OF_READING = frozenset(
     ["file", "column", "unit", "date_order", "stamps", "decimal", "encoding", "sheet", "year"]
-)
+) | {"tilt", "azimuth"}
 
 
 def check_count(count: int, path: str) -> None:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from calendar import isleap
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from gridwright.algebra.expression import Array, Indices
 from gridwright.errors import Issue, StudyError, unknown
 from gridwright.study.calendar import Calendar, Stamps, format_stamp
 from gridwright.study.clock import Clock
+from gridwright.study.gaps import filled, filling_note
 from gridwright.study.rules import LARGEST_NUMBER
+from gridwright.study.span import modelled_part, twelve_months
 from gridwright.study.zones import Zone
 from gridwright.v1.series_pb2 import Series, Signal
 from gridwright.v1.study_pb2 import Study
@@ -27,8 +30,9 @@ _KILOWATT_HOURS = {
     Series.UNIT_GWH: 1e6,
 }
 _PER_KWH = {Series.UNIT_PER_MWH: 1e-3, Series.UNIT_CENTS_PER_KWH: 1e-2}
-_KEYS_OF_FILES = ("date_order", "stamps", "decimal", "encoding", "sheet", "year")
+_KEYS_OF_FILES = ("date_order", "stamps", "decimal", "encoding", "sheet", "year", "tilt", "azimuth")
 _DAY = 1440
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,7 @@ class SeriesTable:
 
     calendar: Calendar
     values: Mapping[str, Array]
+    _fillings: Mapping[str, str] = field(default_factory=dict)
 
     def signal(self, signal: Signal, swaps: Mapping[str, str] | None = None) -> Array:
         """Return a signal's value in each step, with `swaps` replacing series by others."""
@@ -57,6 +62,7 @@ def lay_out(study: Study) -> SeriesTable:
     zone = Zone.named(time.time_zone, "time.time_zone") if time.time_zone else None
     clock = _study_clock(study, zone)
     values: dict[str, Array] = {}
+    fillings: dict[str, str] = {}
     issues: list[Issue] = []
     for name in sorted(study.series):
         series, path = study.series[name], f"series.{name}"
@@ -64,18 +70,25 @@ def lay_out(study: Study) -> SeriesTable:
             if series.time_zone == "UTC" and zone is None:
                 remedy = "set time.time_zone to the local clock, such as America/Chicago, or to UTC"
                 raise StudyError.at(path, f"its times are in UTC; {remedy}")
-            values[name] = _on_calendar(series, Clock.of_series(series, zone, path), clock, path)
+            own = Clock.of_series(series, zone, path)
+            values[name], fillings[name] = _on_calendar(series, own, clock, path)
         except StudyError as error:
             issues += error.issues
     if issues:
         raise StudyError(issues)
-    return SeriesTable(clock.calendar, values)
+    return SeriesTable(clock.calendar, values, fillings)
 
 
-def series_warnings(study: Study, calendar: Calendar) -> Iterator[str]:
+def series_warnings(study: Study, table: SeriesTable) -> Iterator[str]:
     """Yield what was assumed in reading the series, and what is lost in laying them out."""
+    calendar, noted = table.calendar, defaultdict(list)
     for name, series in sorted(study.series.items()):
-        yield from (f"series.{name}: {note}." for note in series.notes)
+        for note in dict.fromkeys(filter(None, [*series.notes, table._fillings.get(name)])):
+            noted[note].append(f"series.{name}")
+    for note, paths in noted.items():
+        more = f" and {len(paths) - _MOST_NAMED:,} more" if len(paths) > _MOST_NAMED else ""
+        yield f"{', '.join(paths[:_MOST_NAMED])}{more}: {note}."
+    for name, series in sorted(study.series.items()):
         if series.step_minutes < calendar.step_minutes and not study.time.step_minutes:
             yield (
                 f"series.{name} is averaged from {series.step_minutes} to {calendar.step_minutes} "
@@ -104,36 +117,29 @@ def _study_clock(study: Study, zone: Zone | None) -> Clock:
     else:
         dated = time.days[0].date[:4] if time.days else ""
         year = time.year or (int(dated) if dated.isdecimal() else _YEAR_WITHOUT_SERIES)
-        hours = 24 * (365 + isleap(year))
+        start, days = f"{year:04}-01-01", 365 + isleap(year)
+        if time.start:
+            start, days = str(twelve_months(time)[0]), 367
         path = "time"
         whole = Clock.of_series(
-            Series(start=f"{year:04}-01-01", step_minutes=60, values=[0] * hours), zone, path
+            Series(start=start, step_minutes=60, values=[0] * 24 * days), zone, path
         )
     if zone and whole.offset is not None:
         whole = Clock.in_zone(whole.standard - whole.offset, whole.step_minutes, zone)
     step = time.step_minutes or max(whole.step_minutes, 5)
     if not 5 <= step <= 60 or _DAY % step:
         raise StudyError.at("time.step_minutes", "a step must be 5 to 60 minutes and divide a day")
-    span = whole.calendar.describe()
     whole = whole.at_step(step)
     if not len(whole.standard):
         raise StudyError.at(path, f"it holds no whole step of {step} minutes; give more data")
-    if time.HasField("year"):
-        inside = np.flatnonzero(_years(whole.calendar.stamps) == time.year)
-        if not len(inside):
-            raise StudyError.at("time.year", f"{path} runs from {span}; pick a year from those")
-        return whole.select(inside)
-    if whole.calendar.days > 366:
-        raise StudyError.at(path, f"it runs from {span}, over a year; pick one with time.year")
-    return whole
+    return whole.select(modelled_part(time, whole.calendar, path))
 
 
-def _on_calendar(series: Series, own: Clock, clock: Clock, path: str) -> Array:
-    for field, _ in series.ListFields():
-        if field.name in _KEYS_OF_FILES:
-            raise StudyError.at(
-                f"{path}.{field.name}", "it says how to read a `file`; leave it out"
-            )
+def _on_calendar(series: Series, own: Clock, clock: Clock, path: str) -> tuple[Array, str]:
+    """Return its value in each step, and how many gaps were filled for that."""
+    for key, _ in series.ListFields():
+        if key.name in _KEYS_OF_FILES:
+            raise StudyError.at(f"{path}.{key.name}", "it says how to read a `file`; leave it out")
     # Each of the calendar's steps is the mean of equal parts, each within one of the series'.
     times = own.times_of(clock)
     part = math.gcd(own.step_minutes, clock.step_minutes, int(times[0] - own.standard[0]))
@@ -158,13 +164,17 @@ def _on_calendar(series: Series, own: Clock, clock: Clock, path: str) -> Array:
     missing = np.isnan(values)
     if missing.all():
         raise StudyError.at(path, "it has no values at all; check `column`")
-    if len(gaps := np.unique(positions[missing[positions]])):
-        if series.gaps != Series.GAPS_INTERPOLATE:
+    note, used = "", np.unique(positions) if missing.any() else positions[:0]
+    if len(gaps := used[missing[used]]):
+        if not series.gaps:
             first = format_stamp(own.calendar.stamps[gaps[0]])
-            found = f"{len(gaps)} value(s) are missing, the first at {first}"
-            raise StudyError.at(path, f"{found}; fill them, or add `gaps: interpolate`")
-        values = np.interp(np.arange(len(values)), np.flatnonzero(~missing), values[~missing])
-    return np.asarray(values[positions].reshape(len(times), -1).mean(axis=1))
+            # Warnings are not shown beside an error, and these say where the gaps come from.
+            causes = "".join(f" ({note})" for note in series.notes if "as missing" in note)
+            found = f"{len(gaps)} value(s) are missing, the first at {first}{causes}"
+            remedy = "fill them, or add `gaps: interpolate`, or `similar_days` for long gaps"
+            raise StudyError.at(path, f"{found}; {remedy}")
+        values, note = filled(values, series), filling_note(missing[used], series)
+    return np.asarray(values[positions].reshape(len(times), -1).mean(axis=1)), note
 
 
 def _positions(own: Clock, wanted: Indices) -> Indices:

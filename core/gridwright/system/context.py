@@ -26,9 +26,10 @@ from gridwright.system.futures.scenarios import Scenarios, Uncertain
 from gridwright.system.futures.tree import grow_tree, list_periods, stage_issues
 from gridwright.system.ledger import Cost, Ledger
 from gridwright.system.lives import lost_life_warnings
-from gridwright.system.net_load import net_load_warnings
+from gridwright.system.net_load import export_warnings, net_load_warnings
 from gridwright.system.network.topology import Topology, network_issues
 from gridwright.system.slips import slip_warnings
+from gridwright.system.slips.series import unit_issues
 from gridwright.system.tariffs.checks import coverage_issues, tariff_issues, tariff_warnings
 from gridwright.v1.study_pb2 import Study
 
@@ -55,6 +56,7 @@ class Context:
         self.formulations: list[Formulation[Any]] = list(self._switch_on_formulations())
         found = [*self._site_issues(), *self._solver_issues(), *network_issues(study)]
         self._issues += [*found, *tariff_issues(study), *stage_issues(study)]
+        self._issues += unit_issues(self.given)
         self._issues += uncertainty_issues(study, declared := self._declared_quantities())
         if not self._issues:
             for formulation in self.formulations:
@@ -122,8 +124,9 @@ class Context:
         """Yield what is allowed in the study but probably not meant."""
         for failure in self.registry.failures:
             yield f"The plugin {failure.module} failed to load, and is left out: {failure.reason}"
-        yield from series_warnings(self.study, self.steps)
+        yield from series_warnings(self.study, self.series)
         yield from tariff_warnings(self.study, self.steps)
+        yield from export_warnings(self)
         yield from slip_warnings(self)
         yield from net_load_warnings(self)
         days = self.steps.yearly_hours.sum() / 24

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from gridwright.v1 import rules_pb2 as gridwright_dot_v1_dot_rules__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1agridwright/v1/series.proto\x12\rgridwright.v1\x1a\x19gridwright/v1/rules.proto\"\xe6\t\n\x06Series\x12\x14\n\x04\x66ile\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x38\x01\x12\x0e\n\x06\x63olumn\x18\x02 \x01(\t\x12!\n\x05scale\x18\x03 \x01(\x01\x42\r\x92\xb6\x1c\t)\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12(\n\x04gaps\x18\x04 \x01(\x0e\x32\x1a.gridwright.v1.Series.Gaps\x12*\n\x05\x61lign\x18\x05 \x01(\x0e\x32\x1b.gridwright.v1.Series.Align\x12\r\n\x05start\x18\x06 \x01(\t\x12:\n\x0cstep_minutes\x18\x07 \x01(\x05\x42\x1f\x92\xb6\x1c\x1b\t\x00\x00\x00\x00\x00\x00\xf0?\x11\x00\x00\x00\x00\x00\x00N@)\x00\x00\x00\x00\x00\x00N@H\x01\x88\x01\x01\x12\x0e\n\x06values\x18\x08 \x03(\x01\x12(\n\x04unit\x18\t \x01(\x0e\x32\x1a.gridwright.v1.Series.Unit\x12\x11\n\ttime_zone\x18\n \x01(\t\x12\x31\n\rclock_changes\x18\x0b \x03(\x0b\x32\x1a.gridwright.v1.ClockChange\x12\x33\n\ndate_order\x18\x0c \x01(\x0e\x32\x1f.gridwright.v1.Series.DateOrder\x12,\n\x06stamps\x18\r \x01(\x0e\x32\x1c.gridwright.v1.Series.Stamps\x12.\n\x07\x64\x65\x63imal\x18\x0e \x01(\x0e\x32\x1d.gridwright.v1.Series.Decimal\x12\x10\n\x08\x65ncoding\x18\x0f \x01(\t\x12\r\n\x05sheet\x18\x10 \x01(\t\x12)\n\x04year\x18\x11 \x01(\x05\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\xb0\x9d@\x11\x00\x00\x00\x00\x00\x30\xa1@H\x02\x88\x01\x01\x12\r\n\x05notes\x18\x12 \x03(\t\"2\n\x04Gaps\x12\x14\n\x10GAPS_UNSPECIFIED\x10\x00\x12\x14\n\x10GAPS_INTERPOLATE\x10\x01\"G\n\x05\x41lign\x12\x15\n\x11\x41LIGN_UNSPECIFIED\x10\x00\x12\x11\n\rALIGN_BY_DATE\x10\x01\x12\x14\n\x10\x41LIGN_BY_WEEKDAY\x10\x02\"\xd3\x01\n\x04Unit\x12\x14\n\x10UNIT_UNSPECIFIED\x10\x00\x12\x0f\n\x0bUNIT_NUMBER\x10\x01\x12\n\n\x06UNIT_W\x10\x02\x12\x0b\n\x07UNIT_KW\x10\x03\x12\x0b\n\x07UNIT_MW\x10\x04\x12\x0b\n\x07UNIT_GW\x10\x05\x12\x0b\n\x07UNIT_WH\x10\x06\x12\x0c\n\x08UNIT_KWH\x10\x07\x12\x0c\n\x08UNIT_MWH\x10\x08\x12\x0c\n\x08UNIT_GWH\x10\t\x12\x10\n\x0cUNIT_PER_KWH\x10\n\x12\x10\n\x0cUNIT_PER_MWH\x10\x0b\x12\x16\n\x12UNIT_CENTS_PER_KWH\x10\x0c\"x\n\tDateOrder\x12\x1a\n\x16\x44\x41TE_ORDER_UNSPECIFIED\x10\x00\x12\x18\n\x14\x44\x41TE_ORDER_DAY_FIRST\x10\x01\x12\x1a\n\x16\x44\x41TE_ORDER_MONTH_FIRST\x10\x02\x12\x19\n\x15\x44\x41TE_ORDER_YEAR_FIRST\x10\x03\"I\n\x06Stamps\x12\x16\n\x12STAMPS_UNSPECIFIED\x10\x00\x12\x14\n\x10STAMPS_BEGINNING\x10\x01\x12\x11\n\rSTAMPS_ENDING\x10\x02\"H\n\x07\x44\x65\x63imal\x12\x17\n\x13\x44\x45\x43IMAL_UNSPECIFIED\x10\x00\x12\x11\n\rDECIMAL_POINT\x10\x01\x12\x11\n\rDECIMAL_COMMA\x10\x02\x42\x08\n\x06_scaleB\x0f\n\r_step_minutesB\x07\n\x05_year\"S\n\x0b\x43lockChange\x12\x1b\n\x04step\x18\x01 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\xf0?\x12\'\n\x07minutes\x18\x02 \x01(\x05\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00^\xc0\x11\x00\x00\x00\x00\x00\x00^@\"*\n\x06Signal\x12\x10\n\x08\x63onstant\x18\x01 \x01(\x01\x12\x0e\n\x06series\x18\x02 \x03(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1agridwright/v1/series.proto\x12\rgridwright.v1\x1a\x19gridwright/v1/rules.proto\"\xeb\n\n\x06Series\x12\x14\n\x04\x66ile\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x38\x01\x12\x0e\n\x06\x63olumn\x18\x02 \x01(\t\x12!\n\x05scale\x18\x03 \x01(\x01\x42\r\x92\xb6\x1c\t)\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12(\n\x04gaps\x18\x04 \x01(\x0e\x32\x1a.gridwright.v1.Series.Gaps\x12*\n\x05\x61lign\x18\x05 \x01(\x0e\x32\x1b.gridwright.v1.Series.Align\x12\r\n\x05start\x18\x06 \x01(\t\x12:\n\x0cstep_minutes\x18\x07 \x01(\x05\x42\x1f\x92\xb6\x1c\x1b\t\x00\x00\x00\x00\x00\x00\xf0?\x11\x00\x00\x00\x00\x00\x00N@)\x00\x00\x00\x00\x00\x00N@H\x01\x88\x01\x01\x12\x0e\n\x06values\x18\x08 \x03(\x01\x12(\n\x04unit\x18\t \x01(\x0e\x32\x1a.gridwright.v1.Series.Unit\x12\x11\n\ttime_zone\x18\n \x01(\t\x12\x31\n\rclock_changes\x18\x0b \x03(\x0b\x32\x1a.gridwright.v1.ClockChange\x12\x33\n\ndate_order\x18\x0c \x01(\x0e\x32\x1f.gridwright.v1.Series.DateOrder\x12,\n\x06stamps\x18\r \x01(\x0e\x32\x1c.gridwright.v1.Series.Stamps\x12.\n\x07\x64\x65\x63imal\x18\x0e \x01(\x0e\x32\x1d.gridwright.v1.Series.Decimal\x12\x10\n\x08\x65ncoding\x18\x0f \x01(\t\x12\r\n\x05sheet\x18\x10 \x01(\t\x12)\n\x04year\x18\x11 \x01(\x05\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\xb0\x9d@\x11\x00\x00\x00\x00\x00\x30\xa1@H\x02\x88\x01\x01\x12\r\n\x05notes\x18\x12 \x03(\t\x12)\n\x04tilt\x18\x13 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x80V@H\x03\x88\x01\x01\x12,\n\x07\x61zimuth\x18\x14 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x80v@H\x04\x88\x01\x01\"I\n\x04Gaps\x12\x14\n\x10GAPS_UNSPECIFIED\x10\x00\x12\x14\n\x10GAPS_INTERPOLATE\x10\x01\x12\x15\n\x11GAPS_SIMILAR_DAYS\x10\x02\"G\n\x05\x41lign\x12\x15\n\x11\x41LIGN_UNSPECIFIED\x10\x00\x12\x11\n\rALIGN_BY_DATE\x10\x01\x12\x14\n\x10\x41LIGN_BY_WEEKDAY\x10\x02\"\xd3\x01\n\x04Unit\x12\x14\n\x10UNIT_UNSPECIFIED\x10\x00\x12\x0f\n\x0bUNIT_NUMBER\x10\x01\x12\n\n\x06UNIT_W\x10\x02\x12\x0b\n\x07UNIT_KW\x10\x03\x12\x0b\n\x07UNIT_MW\x10\x04\x12\x0b\n\x07UNIT_GW\x10\x05\x12\x0b\n\x07UNIT_WH\x10\x06\x12\x0c\n\x08UNIT_KWH\x10\x07\x12\x0c\n\x08UNIT_MWH\x10\x08\x12\x0c\n\x08UNIT_GWH\x10\t\x12\x10\n\x0cUNIT_PER_KWH\x10\n\x12\x10\n\x0cUNIT_PER_MWH\x10\x0b\x12\x16\n\x12UNIT_CENTS_PER_KWH\x10\x0c\"x\n\tDateOrder\x12\x1a\n\x16\x44\x41TE_ORDER_UNSPECIFIED\x10\x00\x12\x18\n\x14\x44\x41TE_ORDER_DAY_FIRST\x10\x01\x12\x1a\n\x16\x44\x41TE_ORDER_MONTH_FIRST\x10\x02\x12\x19\n\x15\x44\x41TE_ORDER_YEAR_FIRST\x10\x03\"I\n\x06Stamps\x12\x16\n\x12STAMPS_UNSPECIFIED\x10\x00\x12\x14\n\x10STAMPS_BEGINNING\x10\x01\x12\x11\n\rSTAMPS_ENDING\x10\x02\"H\n\x07\x44\x65\x63imal\x12\x17\n\x13\x44\x45\x43IMAL_UNSPECIFIED\x10\x00\x12\x11\n\rDECIMAL_POINT\x10\x01\x12\x11\n\rDECIMAL_COMMA\x10\x02\x42\x08\n\x06_scaleB\x0f\n\r_step_minutesB\x07\n\x05_yearB\x07\n\x05_tiltB\n\n\x08_azimuth\"S\n\x0b\x43lockChange\x12\x1b\n\x04step\x18\x01 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\xf0?\x12\'\n\x07minutes\x18\x02 \x01(\x05\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00^\xc0\x11\x00\x00\x00\x00\x00\x00^@\"*\n\x06Signal\x12\x10\n\x08\x63onstant\x18\x01 \x01(\x01\x12\x0e\n\x06series\x18\x02 \x03(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,26 +40,30 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SERIES'].fields_by_name['step_minutes']._serialized_options = b'\222\266\034\033\t\000\000\000\000\000\000\360?\021\000\000\000\000\000\000N@)\000\000\000\000\000\000N@'
   _globals['_SERIES'].fields_by_name['year']._loaded_options = None
   _globals['_SERIES'].fields_by_name['year']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\260\235@\021\000\000\000\000\0000\241@'
+  _globals['_SERIES'].fields_by_name['tilt']._loaded_options = None
+  _globals['_SERIES'].fields_by_name['tilt']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\000\000\021\000\000\000\000\000\200V@'
+  _globals['_SERIES'].fields_by_name['azimuth']._loaded_options = None
+  _globals['_SERIES'].fields_by_name['azimuth']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\000\000\021\000\000\000\000\000\200v@'
   _globals['_CLOCKCHANGE'].fields_by_name['step']._loaded_options = None
   _globals['_CLOCKCHANGE'].fields_by_name['step']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\360?'
   _globals['_CLOCKCHANGE'].fields_by_name['minutes']._loaded_options = None
   _globals['_CLOCKCHANGE'].fields_by_name['minutes']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000^\300\021\000\000\000\000\000\000^@'
   _globals['_SERIES']._serialized_start=73
-  _globals['_SERIES']._serialized_end=1327
-  _globals['_SERIES_GAPS']._serialized_start=683
-  _globals['_SERIES_GAPS']._serialized_end=733
-  _globals['_SERIES_ALIGN']._serialized_start=735
-  _globals['_SERIES_ALIGN']._serialized_end=806
-  _globals['_SERIES_UNIT']._serialized_start=809
-  _globals['_SERIES_UNIT']._serialized_end=1020
-  _globals['_SERIES_DATEORDER']._serialized_start=1022
-  _globals['_SERIES_DATEORDER']._serialized_end=1142
-  _globals['_SERIES_STAMPS']._serialized_start=1144
-  _globals['_SERIES_STAMPS']._serialized_end=1217
-  _globals['_SERIES_DECIMAL']._serialized_start=1219
-  _globals['_SERIES_DECIMAL']._serialized_end=1291
-  _globals['_CLOCKCHANGE']._serialized_start=1329
-  _globals['_CLOCKCHANGE']._serialized_end=1412
-  _globals['_SIGNAL']._serialized_start=1414
-  _globals['_SIGNAL']._serialized_end=1456
+  _globals['_SERIES']._serialized_end=1460
+  _globals['_SERIES_GAPS']._serialized_start=772
+  _globals['_SERIES_GAPS']._serialized_end=845
+  _globals['_SERIES_ALIGN']._serialized_start=847
+  _globals['_SERIES_ALIGN']._serialized_end=918
+  _globals['_SERIES_UNIT']._serialized_start=921
+  _globals['_SERIES_UNIT']._serialized_end=1132
+  _globals['_SERIES_DATEORDER']._serialized_start=1134
+  _globals['_SERIES_DATEORDER']._serialized_end=1254
+  _globals['_SERIES_STAMPS']._serialized_start=1256
+  _globals['_SERIES_STAMPS']._serialized_end=1329
+  _globals['_SERIES_DECIMAL']._serialized_start=1331
+  _globals['_SERIES_DECIMAL']._serialized_end=1403
+  _globals['_CLOCKCHANGE']._serialized_start=1462
+  _globals['_CLOCKCHANGE']._serialized_end=1545
+  _globals['_SIGNAL']._serialized_start=1547
+  _globals['_SIGNAL']._serialized_end=1589
 # @@protoc_insertion_point(module_scope)

@@ -35,6 +35,8 @@ class Series(_message.Message):
         """A gap is an error."""
         GAPS_INTERPOLATE: Series._Gaps.ValueType  # 1
         """A straight line between the neighbouring values."""
+        GAPS_SIMILAR_DAYS: Series._Gaps.ValueType  # 2
+        """The same time of the nearest weeks that have it, or else of the nearest days."""
 
     class Gaps(_Gaps, metaclass=_GapsEnumTypeWrapper):
         """How missing values are treated."""
@@ -43,6 +45,8 @@ class Series(_message.Message):
     """A gap is an error."""
     GAPS_INTERPOLATE: Series.Gaps.ValueType  # 1
     """A straight line between the neighbouring values."""
+    GAPS_SIMILAR_DAYS: Series.Gaps.ValueType  # 2
+    """The same time of the nearest weeks that have it, or else of the nearest days."""
 
     class _Align:
         ValueType = _typing.NewType("ValueType", _builtins.int)
@@ -221,6 +225,8 @@ class Series(_message.Message):
     SHEET_FIELD_NUMBER: _builtins.int
     YEAR_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    TILT_FIELD_NUMBER: _builtins.int
+    AZIMUTH_FIELD_NUMBER: _builtins.int
     file: _builtins.str
     """The file to read, relative to the study."""
     column: _builtins.str
@@ -255,6 +261,12 @@ class Series(_message.Message):
     """The sheet of a workbook. Default: the only one that holds a table."""
     year: _builtins.int
     """The year of a file of one typical year, 1900 to 2200. It replaces any years in the file."""
+    tilt: _builtins.float
+    """With an EPW, NSRDB or TMY3 `file`: read the output of each kW of a fixed solar array, at this
+    many degrees from the horizontal.
+    """
+    azimuth: _builtins.float
+    """The degrees clockwise from north that the array faces. Default: the equator."""
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One value for each step; NaN marks a gap."""
@@ -288,21 +300,31 @@ class Series(_message.Message):
         sheet: _builtins.str = ...,
         year: _builtins.int | None = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        tilt: _builtins.float | None = ...,
+        azimuth: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_scale", b"_scale", "_step_minutes", b"_step_minutes", "_year", b"_year", "scale", b"scale", "step_minutes", b"step_minutes", "year", b"year"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_azimuth", b"_azimuth", "_scale", b"_scale", "_step_minutes", b"_step_minutes", "_tilt", b"_tilt", "_year", b"_year", "azimuth", b"azimuth", "scale", b"scale", "step_minutes", b"step_minutes", "tilt", b"tilt", "year", b"year"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_scale", b"_scale", "_step_minutes", b"_step_minutes", "_year", b"_year", "align", b"align", "clock_changes", b"clock_changes", "column", b"column", "date_order", b"date_order", "decimal", b"decimal", "encoding", b"encoding", "file", b"file", "gaps", b"gaps", "notes", b"notes", "scale", b"scale", "sheet", b"sheet", "stamps", b"stamps", "start", b"start", "step_minutes", b"step_minutes", "time_zone", b"time_zone", "unit", b"unit", "values", b"values", "year", b"year"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_azimuth", b"_azimuth", "_scale", b"_scale", "_step_minutes", b"_step_minutes", "_tilt", b"_tilt", "_year", b"_year", "align", b"align", "azimuth", b"azimuth", "clock_changes", b"clock_changes", "column", b"column", "date_order", b"date_order", "decimal", b"decimal", "encoding", b"encoding", "file", b"file", "gaps", b"gaps", "notes", b"notes", "scale", b"scale", "sheet", b"sheet", "stamps", b"stamps", "start", b"start", "step_minutes", b"step_minutes", "tilt", b"tilt", "time_zone", b"time_zone", "unit", b"unit", "values", b"values", "year", b"year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__azimuth: _TypeAlias = _typing.Literal["azimuth"]  # noqa: Y015
+    _WhichOneofArgType__azimuth: _TypeAlias = _typing.Literal["_azimuth", b"_azimuth"]  # noqa: Y015
     _WhichOneofReturnType__scale: _TypeAlias = _typing.Literal["scale"]  # noqa: Y015
     _WhichOneofArgType__scale: _TypeAlias = _typing.Literal["_scale", b"_scale"]  # noqa: Y015
     _WhichOneofReturnType__step_minutes: _TypeAlias = _typing.Literal["step_minutes"]  # noqa: Y015
     _WhichOneofArgType__step_minutes: _TypeAlias = _typing.Literal["_step_minutes", b"_step_minutes"]  # noqa: Y015
+    _WhichOneofReturnType__tilt: _TypeAlias = _typing.Literal["tilt"]  # noqa: Y015
+    _WhichOneofArgType__tilt: _TypeAlias = _typing.Literal["_tilt", b"_tilt"]  # noqa: Y015
     _WhichOneofReturnType__year: _TypeAlias = _typing.Literal["year"]  # noqa: Y015
     _WhichOneofArgType__year: _TypeAlias = _typing.Literal["_year", b"_year"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__azimuth) -> _WhichOneofReturnType__azimuth | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__scale) -> _WhichOneofReturnType__scale | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__step_minutes) -> _WhichOneofReturnType__step_minutes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tilt) -> _WhichOneofReturnType__tilt | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__year) -> _WhichOneofReturnType__year | None: ...
 

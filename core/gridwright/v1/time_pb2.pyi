@@ -131,6 +131,7 @@ class Time(_message.Message):
     PARTIAL_YEAR_FIELD_NUMBER: _builtins.int
     TIME_ZONE_FIELD_NUMBER: _builtins.int
     STEP_MINUTES_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
     calendar_series: _builtins.str
     """The series that sets the calendar. Default: the first in a study file; in a message, the first
     by name that has no `align`.
@@ -147,6 +148,8 @@ class Time(_message.Message):
     """Minutes in a modelled step, 5 to 60. Finer series are averaged and coarser ones held.
     Default: the step of the calendar's series.
     """
+    start: _builtins.str
+    """Models the twelve months from this YYYY-MM or YYYY-MM-DD, in place of `year`."""
     @_builtins.property
     def days(self) -> _containers.RepeatedCompositeFieldContainer[Global___Day]:
         """Representative days. Storage and rebound wrap around each."""
@@ -165,10 +168,11 @@ class Time(_message.Message):
         partial_year: Global___Time.PartialYear.ValueType = ...,
         time_zone: _builtins.str = ...,
         step_minutes: _builtins.int | None = ...,
+        start: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_step_minutes", b"_step_minutes", "_year", b"_year", "choose_days", b"choose_days", "step_minutes", b"step_minutes", "year", b"year"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_step_minutes", b"_step_minutes", "_year", b"_year", "calendar_series", b"calendar_series", "choose_days", b"choose_days", "days", b"days", "partial_year", b"partial_year", "step_minutes", b"step_minutes", "time_zone", b"time_zone", "year", b"year"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_step_minutes", b"_step_minutes", "_year", b"_year", "calendar_series", b"calendar_series", "choose_days", b"choose_days", "days", b"days", "partial_year", b"partial_year", "start", b"start", "step_minutes", b"step_minutes", "time_zone", b"time_zone", "year", b"year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__step_minutes: _TypeAlias = _typing.Literal["step_minutes"]  # noqa: Y015
     _WhichOneofArgType__step_minutes: _TypeAlias = _typing.Literal["_step_minutes", b"_step_minutes"]  # noqa: Y015

@@ -36,6 +36,8 @@ class ReadSeries(Ability[ReadSeriesRequest, ReadSeriesResponse]):
         with in_file(request.file.name):
             readings = [reader.read(content, keys) for keys in request.series or [Series()]]
             found = [each.series if request.keep_unit else each.converted() for each in readings]
+        for series, reading in zip(found, readings, strict=True):
+            series.notes.extend(filter(None, [reading.doubts.standard_time]))
         return ReadSeriesResponse(series=found, columns=readings[0].columns)
 
 

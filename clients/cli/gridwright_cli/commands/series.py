@@ -47,6 +47,13 @@ _UNITS = (
 @click.option("--year", type=click.IntRange(1900, 2200), help="The year of a typical year.")
 @click.option("--start", metavar="TIME", help="When a file without times begins.")
 @click.option("--step-minutes", type=click.IntRange(1, 1440), help="Its step.")
+@click.option(
+    "--gaps", type=click.Choice(["interpolate", "similar_days"]), help="How to fill them."
+)
+@click.option("--tilt", type=click.FloatRange(0, 90), help="Solar output from weather, in degrees.")
+@click.option(
+    "--azimuth", type=click.FloatRange(0, 360), help="From north.  [default: the equator]"
+)
 @options.json_option
 def command(file: Path, as_json: bool, **keys: Any) -> None:
     """Show what is understood of a file of meter readings, prices or solar output.

@@ -1,4 +1,4 @@
-"""Warnings of slips of unit. They rest on ratios inside the study, so they hold in any currency."""
+"""Warnings of slips of unit. Most rest on ratios inside the study, so they hold in any currency."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 from gridwright.algebra.program import Label
 from gridwright.system.scope import PeriodScope, SiteScope, UnitScope
-from gridwright.system.slips.money import money_warnings
+from gridwright.system.slips.money import has_other_money, money_warnings
 from gridwright.system.slips.omissions import free_capacity_warnings, free_energy_warnings
 from gridwright.system.slips.power import rating_warnings, size_warnings
+from gridwright.system.slips.series import load_warnings, noon_warnings, unstated_price_warnings
 from gridwright.system.slips.shares import share_warnings
 from gridwright.system.slips.tariffs import mean_energy_price, price_warnings
 
@@ -25,8 +26,12 @@ def slip_warnings(context: Context) -> Iterator[str]:
     in_use = sorted({study.network.tariff, *(site.tariff for site in study.sites)} - {""})
     prices = {name: mean_energy_price(scope, name) for name in in_use}
     for name in in_use:
-        yield from price_warnings(scope, name, prices)
-        yield from money_warnings(context, name, prices[name])
+        found = [*price_warnings(scope, name, prices), *money_warnings(context, name, prices[name])]
+        # A price is judged by its own size only where no ratio can speak for it.
+        is_judged = found or has_other_money(context, name)
+        yield from found if is_judged else unstated_price_warnings(context, name)
+    yield from load_warnings(study)
+    yield from noon_warnings(context)
     yield from free_energy_warnings(context)
     yield from free_capacity_warnings(context)
     yield from rating_warnings(context)

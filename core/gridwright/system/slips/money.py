@@ -50,6 +50,14 @@ class _Figure:
         return f"{self.place} is {self.amount:g} {self.unit}, the price of {worth} kWh"
 
 
+def has_other_money(context: Context, name: str) -> bool:
+    """Whether a tariff's energy price has a demand charge or a capital cost to be weighed against."""
+    study = context.study
+    sites = [site for site in study.sites if (site.tariff or study.network.tariff) == name]
+    sizes = (size for s in sites for a in context.assets_at[s.name] for size in a.sizes.values())
+    return bool(study.tariffs[name].demand) or any(size.cost > 0 for size in sizes)
+
+
 def money_warnings(context: Context, name: str, price: float) -> Iterator[str]:
     """Yield where a tariff's mean energy price and the costs behind its meters do not fit."""
     if not price:

@@ -10,6 +10,7 @@ from gridwright.v1.series_pb2 import Series
 from gridwright.v1.study_pb2 import Study
 from gridwright_plugins.formats.content import path_in
 from gridwright_plugins.formats.series.reader import Reading, SeriesReader
+from gridwright_plugins.formats.series.uses import for_study, note_standard_time
 
 __all__ = ["Reading", "SeriesReader", "read_series"]
 
@@ -34,29 +35,33 @@ class SeriesFiles(Format):
             reader = SeriesReader(Zone.named(time.time_zone) if time.time_zone else None)
         except StudyError:
             reader = SeriesReader()  # Checking the study reports it.
-        undated: list[tuple[str, Series]] = []
-        years = [str(time.year), *(day.date for day in time.days[:1])]
+        undated: list[str] = []
+        years = [str(time.year), time.start, *(day.date for day in time.days[:1])]
         for name in sorted(study.series, key=lambda name: (name != time.calendar_series, name)):
             series = study.series[name]
             try:
                 if series.file and not reader.has_year(path_in(folder, series.file), series):
-                    undated.append((name, series))
+                    undated.append(name)
                     continue
             except StudyError:
                 pass  # Reading it says why.
-            yield from _fill(name, series, reader, folder)
+            yield from _fill(name, study, reader, folder)
             years.append("" if series.align else series.start)
         known = (int(text[:4]) for text in years if len(text) >= 4 and text[:4].isdecimal())
         reader.year = next((year for year in known if 1900 <= year <= 2200), None)
-        for name, series in undated:
-            yield from _fill(name, series, reader, folder)
+        for name in undated:
+            yield from _fill(name, study, reader, folder)
+        if not time.time_zone:
+            note_standard_time(study)
 
 
-def _fill(name: str, series: Series, reader: SeriesReader, folder: Path) -> Iterator[Issue]:
+def _fill(name: str, study: Study, reader: SeriesReader, folder: Path) -> Iterator[Issue]:
+    series = study.series[name]
     if not series.file:
         return
     try:
-        series.CopyFrom(reader.read(path_in(folder, series.file), series).converted())
+        reading = reader.read(path_in(folder, series.file), series)
+        series.CopyFrom(for_study(reading, name, study))
     except StudyError as error:
         for issue in error.issues:
             yield Issue(f"series.{name}", f"{series.file}: {issue.message}")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +35,8 @@ class Steady:
     """The rule that gives the offsets between the rows, if one is known."""
     name: str = ""
     """The zone, where the moments are known to be UTC."""
+    doubt: str = ""
+    """The warning that is due where standard time is only assumed."""
 
 
 def stamp(minute: int) -> str:
@@ -63,22 +66,48 @@ def steady(times: Times, has_value: Mask, spec: Series, local: Zone | None, lead
             remedy = f"for standard time all year, set `time_zone: {fixed}`"
             raise refusal(f"{fault}; {remedy}, or drop it by `gaps: interpolate`", times.lines[row])
         return found
+    named = times.zone if "/" in times.zone else ""
+    local = Zone.named(named) if named else local
     gaps = np.diff(np.sort(shown))
     if gaps.min() != gaps.max() or not has_value.all():
-        for zone in [*filter(None, [local]), *map(Zone.named, _RULES)]:
-            for early in leads:
-                if _shows_changes(shown - early, has_value, zone):
-                    return _by_zone(times, zone, early, "")
-    if local and np.ptp(shown - local.to_utc(shown)[0]):
-        # It runs straight through a change of the local clock, so it keeps standard time.
-        offset = local.standard_offset(shown[0])
-        return Steady(
-            shown - offset, everywhere, 0 * shown + offset, None, Zone.name_of_offset(offset)
-        )
-    return Steady(shown, everywhere, 0 * shown)
+        # An hour that is repeated under another label could be any zone's, so it is tried last.
+        for is_loose, zone, early in itertools.product((False, True), likely_zones(local), leads):
+            if _shows_changes(shown - early, has_value, zone, is_loose):
+                return _by_zone(times, zone, early, named if zone is local else "")
+    if times.zone and not named:
+        return _fixed(shown, Zone.named(times.zone).offset(0))
+    if not local:
+        return Steady(shown, everywhere, 0 * shown)
+    by_clock = _by_zone(times, local, lead, named)
+    fits_clock = not (has_value & ~by_clock.exists).any()
+    if fits_clock and (named or times.source.keeps_local_clock):
+        return by_clock
+    if not np.ptp(shown - local.to_utc(shown)[0]):
+        return Steady(shown, everywhere, 0 * shown)
+    standard = _fixed(shown, local.standard_offset(shown[0]))
+    keys = f"`time_zone: {local.rules}`" + ("" if fits_clock else " and `gaps: interpolate`")
+    return replace(standard, doubt=standard_time_warning(keys, f"`time_zone: {standard.name}`"))
 
 
-def _shows_changes(shown: Indices, has_value: Mask, zone: Zone) -> bool:
+def standard_time_warning(keys: str, offset: str) -> str:
+    """Return the note for a file that runs through a change of the clocks without showing it."""
+    return (
+        "it shows no change of the clocks, so it is taken as standard time all year; if it follows "
+        f"the local clock, set {keys}, and otherwise confirm with {offset}"
+    )
+
+
+def likely_zones(local: Zone | None) -> list[Zone]:
+    """Return the zones whose changes a file may show, the study's first."""
+    return [*filter(None, [local]), *map(Zone.named, _RULES)]
+
+
+def _fixed(shown: Indices, offset: int) -> Steady:
+    everywhere = np.ones(len(shown), bool)
+    return Steady(shown - offset, everywhere, 0 * shown + offset, None, Zone.name_of_offset(offset))
+
+
+def _shows_changes(shown: Indices, has_value: Mask, zone: Zone, is_loose: bool) -> bool:
     """Whether the rows skip or repeat just the hours that a zone does."""
     is_shown = False
     for moment, before, after in zone.changes(shown.min() - 1440, shown.max() + 1440):
@@ -91,7 +120,9 @@ def _shows_changes(shown: Indices, has_value: Mask, zone: Zone) -> bool:
         if after > before:
             if (inside & has_value).any():
                 return False
-            is_shown |= bool(earlier.any() and later.any() and not inside.any())
+            is_shown |= bool((earlier & has_value).any() and (later & has_value).any())
+        elif is_loose:
+            is_shown |= _repeated_hour(shown, first, last - first) is not None
         else:
             is_shown |= _repeats(shown[inside]) and not _repeats(shown[earlier | later])
     return is_shown
@@ -101,9 +132,27 @@ def _repeats(shown: Indices) -> bool:
     return len(np.unique(shown)) < len(shown)
 
 
+def _repeated_hour(shown: Indices, due: int, length: int) -> int | None:
+    """Return the label of the one hour that is given twice on the day when one is `due`."""
+    midnight = due - due % 1440
+    near = shown[(shown >= midnight - length) & (shown < midnight + 1440 + length)]
+    labels, counts = np.unique(near, return_counts=True)
+    twice = labels[counts > 1]
+    if not 0 < len(twice) < len(labels) or np.ptp(twice) >= length:
+        return None
+    return int(twice[0]) if len(twice) * np.median(np.diff(labels)) == length else None
+
+
 def _by_zone(times: Times, zone: Zone, early: int, name: str) -> Steady:
     shown = times.minutes - early
     earliest, latest = zone.to_utc(shown)
+    for moment, before, after in zone.changes(shown.min() - 1440, shown.max() + 1440):
+        due, length = moment + after, before - after
+        if length > 0 and (label := _repeated_hour(shown, due, length)) is not None:
+            # Whichever hour the file gives twice, its rows are in the order of time.
+            near = (shown >= min(label, due)) & (shown < max(label, due) + length)
+            earliest[near] = shown[near] - np.where(shown[near] < label + length, before, after)
+            latest[near] = shown[near] - np.where(shown[near] < label, before, after)
     twice = np.flatnonzero(earliest < latest)
     is_second = np.zeros(len(shown), bool)
     if times.is_repeat is not None and 0 < times.is_repeat[twice].sum() < len(twice):

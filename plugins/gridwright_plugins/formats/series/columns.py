@@ -1,4 +1,4 @@
-"""Picks the column that a study asks for."""
+"""Picks the column that a study asks for, and finds its unit."""
 
 from __future__ import annotations
 
@@ -12,17 +12,16 @@ import numpy as np
 from gridwright.api import Mask, unknown
 from gridwright.v1.series_pb2 import Series
 from gridwright_plugins.formats.content import refusal
-from gridwright_plugins.formats.series.numbers import is_number, units_in
+from gridwright_plugins.formats.series import preamble
+from gridwright_plugins.formats.series.labels import Label, is_identifier, list_labels
+from gridwright_plugins.formats.series.numbers import units_in
 from gridwright_plugins.formats.series.table import Table, plain
 from gridwright_plugins.formats.series.times import Times
 from gridwright_plugins.formats.series.units import stated_unit
 
-# What an export is for, where it has other columns too.
-_MAIN = re.compile(
-    r"ac system output|(usage )?delivered|(usage|import|consumption) \(|electricity:facility.*hourly"
-)
+# What a meter's export is for, where it has other columns too.
+_MAIN = re.compile(r"(usage )?delivered|(usage|import|consumption) \(")
 _VALUE = re.compile(r"\W{0,4}\d")
-_MOST_LABELLED_COLUMNS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +30,7 @@ class Column:
 
     table: Table
     position: int
-    label: tuple[int, str] | None = None
-    """Where several series share the column: another column, and what it says in this one's rows."""
+    label: Label | None = None
 
     @property
     def header(self) -> str:
@@ -40,43 +38,62 @@ class Column:
 
     @property
     def name(self) -> str:
-        return f"{self.label[1]} {self.header}" if self.label else self.header
+        return " ".join([*self.label.words, self.header]) if self.label else self.header
 
     @property
     def is_filled(self) -> bool:
         """Whether it looks like values, however they are spelled."""
         return self.table.holds(self.position, lambda cell: bool(_VALUE.match(cell)))
 
+    @property
+    def is_main(self) -> bool:
+        """Whether it is what its export is for."""
+        main, name = self.table.source.main, plain(self.name)
+        return bool(re.fullmatch(main, name) if main else _MAIN.match(name))
+
+    @property
+    def is_minor(self) -> bool:
+        minor, words = self.table.source.minor_rows, self.label.words if self.label else ()
+        return bool(minor) and any(re.fullmatch(minor, plain(word)) for word in words)
+
     def rows(self) -> Mask:
         """Return which rows of the table it has."""
         if self.label is None:
             return np.ones(len(self.table.rows), bool)
-        return np.array(
-            [cell.strip() == self.label[1] for cell in self.table.column(self.label[0])]
-        )
+        return np.asarray(self.label.groups == self.label.group)
 
-    def unit(self) -> Series.Unit.ValueType:
-        """Return the unit that the header states, or a column of units, or a title."""
-        table = self.table
-        in_cells = units_in(table.column(self.position))
-        if not in_cells and (unit := stated_unit(self.header, table.names)):
+    def unit(self, series: Series) -> Series.Unit.ValueType:
+        """Return the unit that the file states anywhere. What is assumed is noted in `series`."""
+        table, rows = self.table, self.rows()
+        beside = (cell for cell in table.rows[rows.argmax()] if not _VALUE.match(cell))
+        described = plain(" ".join([*beside, self.header]))
+        for pattern, unit in table.source.units.items():
+            if re.fullmatch(rf"(.* )?(?:{pattern})", described):
+                return unit
+        stated = units_in(itertools.compress(table.column(self.position), rows))
+        if not stated and (unit := stated_unit(self.header)):
             return unit
-        places = [at for at, name in enumerate(table.names) if plain(name) in _UNIT_NAMES]
-        if in_cells:
-            stated = in_cells
-        elif places:
-            stated = set(map(plain, itertools.compress(table.column(places[0]), self.rows()))) - {
-                ""
-            }
-        else:
-            rows = (re.split(r"[:=]|\0", "\0".join(row)) for row in table.titles)
-            stated = {"".join(row[1:]) for row in rows if plain(row[0]) in _UNIT_NAMES}
-        if len(stated) > 1:
+        for at, name in enumerate(table.names):
+            if not stated and preamble.UNIT_NAMES.fullmatch(preamble.key_of(name)):
+                cells = set(itertools.compress(table.column(at), rows))
+                stated = {plain(cell) for cell in cells if stated_unit(cell)}
+        stated = stated or set(map(plain, preamble.named_units(table, self.header)))
+        if len(units := set(map(stated_unit, stated))) > 1:
             raise refusal(f"it mixes the units {', '.join(sorted(stated)[:5])}; keep one")
-        return stated_unit(stated.pop(), []) if stated else Series.UNIT_UNSPECIFIED
+        if units:
+            return units.pop()
+        labels = self.label.words if self.label else ()
+        return next(filter(None, map(stated_unit, labels)), None) or self._unit_in_titles(series)
 
-
-_UNIT_NAMES = ("unit", "units", "uom", "unit of measure", "einheit")
+    def _unit_in_titles(self, series: Series) -> Series.Unit.ValueType:
+        mentioned = preamble.mentioned_units(self.table, self.header)
+        titles = " and ".join(repr(title[:60]) for title in dict.fromkeys(mentioned.values()))
+        if len(mentioned) > 1:
+            series.notes.append(f"{titles} name several units, so none is used; set `unit`")
+        elif mentioned:
+            series.notes.append(f"its unit is taken from {titles}; set `unit` to confirm or change")
+            return next(iter(mentioned))
+        return Series.UNIT_UNSPECIFIED
 
 
 def list_columns(tables: Mapping[Table, Times]) -> list[Column]:
@@ -84,52 +101,60 @@ def list_columns(tables: Mapping[Table, Times]) -> list[Column]:
     columns = []
     for table, times in tables.items():
         others = [at for at in range(len(table.names)) if at not in times.columns]
-        labels = _labels(table, times, others)
+        labels = list_labels(table, times.minutes, others)
+        keys = table.keys | (labels[0].columns if labels else frozenset())
         columns += [
             Column(table, at, label)
             for at in others
-            for label in labels
-            if (table.names[at] or table.sample[at]) and not (label and label[0] == at)
+            for label in labels or [None]
+            if (table.names[at] or table.sample[at]) and at not in keys
         ]
     return columns
 
 
-def _labels(table: Table, times: Times, others: list[int]) -> list[tuple[int, str] | None]:
-    if 1.5 * len(np.unique(times.minutes)) < len(times.minutes):
-        for at in others[:20]:
-            if table.sample[at] and not table.holds(at, is_number):
-                labels = dict.fromkeys(map(str.strip, table.column(at)))
-                if 1 < len(labels) <= _MOST_LABELLED_COLUMNS / len(others):
-                    return [(at, label) for label in labels]
-    return [None]
-
-
 def choose_column(columns: list[Column], series: Series) -> Column:
     """Return the column that `series` names: in any case, or by some of its words."""
-    wanted = plain(series.column)
-    if wanted:
-        words = re.compile(rf"(?<!\w){re.escape(wanted)}(?!\w)")
-        with_unit = re.compile(rf"{re.escape(wanted)}(_[kmg]?wh?| ?[(\[].*)")
-        found = (
-            [column for column in columns if column.name == series.column]
-            or [column for column in columns if plain(column.name) == wanted]
-            or [column for column in columns if with_unit.fullmatch(plain(column.name))]
-            or [column for column in columns if words.search(plain(column.name))]
-        )
-        if not found:
-            raise refusal(unknown("column", series.column, {column.name for column in columns}))
-        if len({column.name for column in found}) > 1:
-            found = [column for column in found if column.is_filled] or found
-    else:
-        found = [column for column in columns if column.is_filled] or columns
-        main = [column for column in found if _MAIN.match(plain(column.name))]
-        if len(found) > 1 and len(main) == 1:
-            series.notes.append(f"{main[0].name!r} is read; set `column` to confirm or change that")
-            found = main
+    found = _named(columns, series.column) if plain(series.column) else columns
+    if len({column.name for column in found}) > 1 or not plain(series.column):
+        found = [column for column in found if column.is_filled] or found
+        found = [c for c in found if not is_identifier(c.table, c.position)] or found
+        usual = [column for column in found if not column.is_minor] or found
+        if not plain(series.column) or usual[0].table.source.main:
+            usual = [column for column in usual if column.is_main] or usual
+        if len(found) > 1 and len(usual) == 1:
+            note = f"{usual[0].name!r} is read; set `column` to confirm or change that"
+            solar = ", or `tilt` for solar output" if usual[0].table.source.is_weather else ""
+            series.notes.append(note + solar)
+            found = usual
     if not found:
         raise refusal("it has times but no column of values; check its separator and header")
     if len(found) > 1:
         names = ", ".join(repr(column.name) for column in found[:20])
         remedy = "pick one with `column`" if found[0].name != found[1].name else "rename one"
-        raise refusal(f"{len(found)} columns could be meant ({names}); {remedy}")
+        solar = ", or give `tilt` for solar output" if found[0].table.source.is_weather else ""
+        raise refusal(f"{len(found)} columns could be meant ({names}); {remedy}{solar}")
     return found[0]
+
+
+def _named(columns: list[Column], name: str) -> list[Column]:
+    wanted = plain(name)
+    phrase = re.compile(rf"(?<!\w){re.escape(wanted)}(?!\w)")
+    with_unit = re.compile(rf"{re.escape(wanted)}(_[kmg]?wh?| ?[(\[].*)")
+
+    def with_words(word: str) -> list[Column]:
+        asked = set(re.findall(word, wanted))
+        texts = (plain(f"{c.name} {c.label.aliases if c.label else ''}") for c in columns)
+        has_all = (bool(asked) and asked <= set(re.findall(word, text)) for text in texts)
+        return list(itertools.compress(columns, has_all))
+
+    found = (
+        [column for column in columns if column.name == name]
+        or [column for column in columns if plain(column.name) == wanted]
+        or [column for column in columns if with_unit.fullmatch(plain(column.name))]
+        or [column for column in columns if phrase.search(plain(column.name))]
+        or with_words(r"\w+")
+        or [column for column in with_words(r"[^\W_]+") if column.table.source.is_weather]
+    )
+    if not found:
+        raise refusal(unknown("column", name, {column.name for column in columns}))
+    return found

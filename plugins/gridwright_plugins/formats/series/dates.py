@@ -6,7 +6,7 @@ import datetime
 import functools
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from gridwright.v1.series_pb2 import Series
@@ -44,7 +44,7 @@ _ORDERS = {
 _NUMERIC_DATE = re.compile(
     r"\W{0,3}(?:[^\W\d]{2,10}\W{1,2})?"
     r"(?:\d{1,4}([-/.年]) ?\d\d?(?:\1|月) ?\d{1,4}|\d\d?[-/]\d\d?(?:\s|$)|\d\d?\.\d\d?\.(?:\s|$)"
-    r"|(?:19|20)\d{6}[T :_]\d)"
+    r"|(?:19|20)\d{6}[T :_]\d|\d\d? \d\d? (?:19|20)\d\d(?:[\sT]|$)|(?:19|20)\d\d \d\d \d\d(?:[\sT]|$))"
 )
 _CLOCK = re.compile(
     r"(?:(?<![\d:])(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?"
@@ -53,6 +53,8 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6})[t :_]?(\d\d)(\d\d)?(?:\d\d)?(?![\d:])(.*)")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])([01]?\d|2[0-4])(?::?(\d\d))?")
+_PLAIN_DATE = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T](?=\d\d?:)")
+_LETTERED_HOUR = re.compile(r"(?<![\d:])(\d\d?)([ab]):(\d\d(?::\d\d)?)")  # As in 2B:00.
 _UNDATED_YEAR = 2024  # A leap year, so that every date exists.
 
 
@@ -64,6 +66,8 @@ class Stamp(NamedTuple):
     """Of the day, up to 24:00."""
     suffix: str
     """Whatever follows the time: an offset, a zone, or the end of a range."""
+    is_rounded: bool = False
+    """It falls between two whole minutes."""
 
 
 def _month(word: str) -> int | None:
@@ -91,9 +95,22 @@ def is_clock_time(cell: str) -> bool:
     return bool(re.match(r"\s*\d\d?(:\d\d|\s?[ap]\.?m\b)", cell, re.I))
 
 
+def split_stamps(cells: Iterable[str]) -> list[Stamp]:
+    """Return `split_stamp` of each cell, taking each time of day apart only once."""
+    split = functools.cache(split_stamp)
+    after_date = functools.cache(lambda rest: split_stamp(f"2000-01-01 {rest}")[1:])
+    return [
+        Stamp(date[1], *after_date(cell[date.end() :]))
+        if (date := _PLAIN_DATE.match(cell))
+        else split(cell)
+        for cell in cells
+    ]
+
+
 def split_stamp(cell: str) -> Stamp:
     """Return the date, time of day and suffix of a cell."""
     text = " ".join(cell[:100].lower().split()).strip("'\"=")
+    text = _LETTERED_HOUR.sub(r"\1:\3 \2", text)
     if compact := _COMPACT.fullmatch(text):
         return Stamp(compact[1], int(compact[2]) * 60 + int(compact[3] or 0), compact[4].strip())
     found = _CLOCK.search(text)
@@ -112,7 +129,8 @@ def split_stamp(cell: str) -> Stamp:
     if year := re.fullmatch(r"([a-z]* ?)(\d{4})", suffix):  # Mon Jan 6 00:00:00 2025
         date, suffix = f"{date} {year[2]}", year[1].strip()
     minutes = hour * 60 + minute + (int(found[3] or 0) >= 30)
-    return Stamp(re.sub(r"(?<=\d)t$| at $", "", date).strip(" ,-_"), minutes, suffix)
+    date = re.sub(r"(?<=\d)t$| at $", "", date).strip(" ,-_")
+    return Stamp(date, minutes, suffix, bool(int(found[3] or 0)))
 
 
 @functools.lru_cache(4096)

@@ -54,7 +54,7 @@ def is_number(cell: str) -> bool:
 
 def units_in(cells: Iterable[str]) -> set[str]:
     """Return the units that follow the numbers in some cells, as in 12 kWh."""
-    ends = (cell for cell in cells if cell.rstrip().endswith(("w", "h", "W", "H")))
+    ends = (cell for cell in set(cells) if cell.rstrip().endswith(("w", "h", "W", "H")))
     return {found[0] for cell in ends if (found := _UNIT.search("".join(cell.lower().split())))}
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
@@ -15,13 +15,35 @@ from gridwright.api import Array, StudyError, Zone, unit_factor
 from gridwright.v1.series_pb2 import Series
 from gridwright_plugins.formats.content import refusal
 from gridwright_plugins.formats.series.columns import Column, choose_column, list_columns
+from gridwright_plugins.formats.series.epw import epw_tables, is_epw
+from gridwright_plugins.formats.series.missing import without_codes, without_statuses
+from gridwright_plugins.formats.series.nem12 import is_nem12, nem12_tables
 from gridwright_plugins.formats.series.numbers import is_number, parse_numbers, shown_mark
 from gridwright_plugins.formats.series.rows import read_rows
+from gridwright_plugins.formats.series.solar import solar_profile
 from gridwright_plugins.formats.series.table import find_tables, plain
-from gridwright_plugins.formats.series.timeline import lay_on_steps
+from gridwright_plugins.formats.series.timeline import ClockDoubts, lay_on_steps
 from gridwright_plugins.formats.series.times import read_times
+from gridwright_plugins.formats.series.typical_year import is_typical_year
+from gridwright_plugins.formats.series.units import quantity_named
+from gridwright_plugins.formats.series.wide import by_step
 
-_KEYS_OF_READING = ("file", "date_order", "stamps", "decimal", "encoding", "sheet", "year")
+_KEYS_OF_READING = (
+    "file",
+    "date_order",
+    "stamps",
+    "decimal",
+    "encoding",
+    "sheet",
+    "year",
+    "tilt",
+    "azimuth",
+)
+_LAYOUTS = ((is_nem12, nem12_tables), (is_epw, epw_tables))
+"""The formats whose rows are records, with no header."""
+_NAMES_NOTHING = re.compile(
+    r"(.* )?(values?|readings?|wert|valeur|valor|quantity|column \d+)", re.I
+)
 _MARKS = {Series.DECIMAL_POINT: ".", Series.DECIMAL_COMMA: ","}
 
 
@@ -35,15 +57,14 @@ class Reading:
     is_tidy: bool
     array_kw: float | None
     """The size of the array that a PVWatts file simulates."""
+    doubts: ClockDoubts = field(default_factory=ClockDoubts)
 
-    def converted(self) -> Series:
-        """Return the series in kW, money per kWh or plain numbers."""
+    def converted(self, is_load: bool | None = None) -> Series:
+        """Return the series in kW, money per kWh or plain numbers. None is for an unknown use."""
         series = Series()
         series.CopyFrom(self.series)
-        may_be_energy = re.search("usage|consum|energy|verbrauch", series.column, re.I)
-        if may_be_energy and series.step_minutes != 60 and not (series.unit or self.is_tidy):
-            either = f"{series.column!r} may be energy in each step, or power"
-            raise refusal(f"{either}; set `unit`, such as kWh or kW")
+        if series.step_minutes != 60 and not series.unit:
+            self._ask_for_unit(series, is_load)
         factors = [unit_factor(series.unit, series.step_minutes)]
         if self.array_kw and self.array_kw != 1 and not self.is_unit_given:
             factors.append(1 / self.array_kw)
@@ -61,17 +82,38 @@ class Reading:
         if factor != 1:
             with np.errstate(over="ignore"):
                 series.values[:] = (np.array(series.values) * factor).tolist()
-        series.ClearField("unit")
+        # What it measures is kept, so that a study can tell a price from a load.
+        if series.unit in (Series.UNIT_NUMBER, Series.UNIT_UNSPECIFIED) or len(factors) > 1:
+            series.ClearField("unit")
+        else:
+            is_price = "PER" in Series.Unit.Name(series.unit)
+            series.unit = Series.UNIT_PER_KWH if is_price else Series.UNIT_KW
         return series
+
+    def _ask_for_unit(self, series: Series, is_load: bool | None) -> None:
+        """Refuse values that may be energy or power. A planner's own table is kW, with a note."""
+        quantity = quantity_named(series.column)
+        if quantity not in ("", "energy"):
+            return
+        either = f"{series.column!r} may be energy in each step, or power"
+        is_own = self.is_tidy and not quantity and not _NAMES_NOTHING.fullmatch(series.column)
+        is_unsettled = is_load and not is_own and not series.HasField("scale")
+        if is_unsettled or (quantity and not self.is_tidy):
+            raise refusal(f"{either}; set `unit`, such as kWh or kW")
+        if is_load is not False:
+            series.notes.append(f"{either}, and is taken as written; set `unit`, such as kWh or kW")
 
 
 class _File:
     def __init__(self, path: Path | bytes, spec: Series) -> None:
         rows = read_rows(path, spec.encoding, spec.sheet)
         self.separator = rows.separator
+        find = next((tables for fits, tables in _LAYOUTS if fits(rows.cells)), find_tables)
         self.times = {
-            table: read_times(table, spec.date_order) for table in find_tables(rows.cells)
+            table: read_times(table, spec.date_order) for table in map(by_step, find(rows.cells))
         }
+        for table in self.times:
+            table.notes += rows.notes.get(table.names[-1], [])
         self.columns = list_columns(self.times)
 
     @cached_property
@@ -84,6 +126,7 @@ class _File:
         cells, lines = table.column(column.position), table.lines
         if not rows.all():
             cells, lines = list(compress(cells, rows)), list(compress(lines, rows))
+        cells = without_statuses(cells, lines, series)
         mark = _MARKS.get(series.decimal) or self._mark(column, cells, series)
         return parse_numbers(cells, mark, lines, column.name)
 
@@ -122,26 +165,43 @@ class SeriesReader:
     def has_year(self, path: Path, spec: Series) -> bool:
         """Whether a file or its keys say which year it is of."""
         times = self._file(path, spec).times.values()
-        return bool(spec.start or spec.year) or all(each.has_years for each in times)
+        return bool(spec.start or spec.year) or all(
+            each.has_years and not is_typical_year(np.unique(each.minutes) - each.is_ending)
+            for each in times
+        )
 
     def read(self, path: Path | bytes, spec: Series) -> Reading:
         """Return the series that `spec` asks of a file."""
         if spec.values or spec.clock_changes:
             raise refusal("give `file`, or `values` and `clock_changes`, not both")
         file = self._file(path, spec)
+        names = [each.name for each in file.columns]
+        if spec.HasField("tilt") or spec.HasField("azimuth"):
+            series = solar_profile(file.columns, spec, lambda c: self._laid(file, c, spec)[0])
+            return Reading(series, names, False, False, None)
+        keys = Series()
+        keys.CopyFrom(spec)
+        column = choose_column(file.columns, keys)
+        series, doubts = self._laid(file, column, keys)
+        times = file.times[column.table]
+        is_tidy = times.is_tidy or times.is_counted
+        return Reading(series, names, bool(spec.unit), is_tidy, _array_kw(column), doubts)
+
+    def _laid(self, file: _File, column: Column, spec: Series) -> tuple[Series, ClockDoubts]:
         series = Series()
         series.CopyFrom(spec)
-        column = choose_column(file.columns, series)
+        series.notes.extend(column.table.notes)
         values = file.values(column, series)
         if np.isnan(values).all():
             raise refusal(f"{column.name!r} has no values at all; check `column`")
-        series.column, series.unit = column.name, spec.unit or column.unit()
+        series.column, series.unit = column.name, spec.unit or column.unit(series)
+        values = without_codes(values, series)
         times = file.times[column.table].select(column.rows())
-        lay_on_steps(times, values, series, self.local, self.year)
+        doubts = lay_on_steps(times, values, series, self.local, self.year)
         for key in _KEYS_OF_READING:
             series.ClearField(key)  # type: ignore[arg-type]
-        names = [each.name for each in file.columns]
-        return Reading(series, names, bool(spec.unit), times.is_tidy, _array_kw(column))
+        series.notes[:] = dict.fromkeys(series.notes)
+        return series, doubts
 
     def _file(self, path: Path | bytes, spec: Series) -> _File:
         key = (path, spec.encoding, spec.sheet, spec.date_order)

@@ -3,16 +3,10 @@
 from __future__ import annotations
 
 import csv
-import datetime
-import io
-import itertools
 import re
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
 
-from gridwright.api import StudyError, unknown
 from gridwright_plugins.formats.content import decode, read_bytes, refusal
 
 LARGEST_FILE = 128 << 20
@@ -23,7 +17,6 @@ MOST_COLUMNS = 16_384
 MOST_TAGS_AT_ONCE = 1_000_000
 """In one row of a sheet, or in any part of a workbook that is parsed whole."""
 
-_ROWS_OF_A_TABLE = 20
 _SPACES = re.compile(r"(?<=\d) (?=\d\d?:\d\d)")
 
 
@@ -34,13 +27,17 @@ class Rows:
     cells: list[list[str]]
     separator: str = ""
     """Empty where the file's numbers are typed, and so written here with a decimal point."""
+    notes: dict[str, list[str]] = field(default_factory=dict)
+    """What was assumed in writing a column, by its name."""
 
 
 def read_rows(file: Path | bytes, encoding: str, sheet: str) -> Rows:
     """Return the rows of a file or of its bytes. Its kind is told by its content."""
     content = read_bytes(file, LARGEST_FILE)
     if content.startswith(b"PK\x03\x04"):
-        return Rows(_workbook(content, sheet))
+        from gridwright_plugins.formats.series.workbook import workbook_rows
+
+        return Rows(workbook_rows(content, sheet))
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise refusal("it is an old or encrypted workbook; save it as .xlsx or CSV")
     if sheet:
@@ -49,7 +46,10 @@ def read_rows(file: Path | bytes, encoding: str, sheet: str) -> Rows:
     if text[:1000].lstrip().startswith("<"):
         from gridwright_plugins.formats.series.green_button import feed_rows
 
-        return Rows(feed_rows(text, MOST_ROWS))
+        cells, notes = feed_rows(text, MOST_ROWS)
+        return Rows(cells, notes=notes)
+    if re.match(r'\s*(\{\s*"|\[\s*[{\[])', text[:1000]):
+        raise refusal("it is JSON, not a table; export the series as CSV")
     return _delimited(text)
 
 
@@ -90,80 +90,3 @@ def _delimited(text: str) -> Rows:
         fault = "a quotation mark is not closed, or a cell is far too long; correct it"
         raise refusal(fault, len(cells) or 1) from None
     return Rows(cells, separator)
-
-
-def _workbook(content: bytes, sheet: str) -> list[list[str]]:
-    import zipfile
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            # A member is never unpacked past the size that it declares.
-            if sum(member.file_size for member in archive.infolist()) > LARGEST_UNPACKED_WORKBOOK:
-                limit = f"it unpacks to over the limit of {LARGEST_UNPACKED_WORKBOOK >> 20} MiB"
-                raise refusal(f"{limit}; save the sheet needed as CSV")
-            if "[Content_Types].xml" not in archive.namelist():
-                raise refusal(
-                    "it is an archive, not an .xlsx workbook; unpack it, or save it as CSV"
-                )
-            for name in archive.namelist():
-                if name.endswith((".xml", ".rels")) and "calcChain" not in name:
-                    with archive.open(name) as part:
-                        _check_part(part)
-        import openpyxl
-
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return _sheet_rows(_choose_sheet(book, sheet))
-    except (StudyError, MemoryError):
-        raise
-    except Exception:  # A damaged workbook raises errors of a dozen kinds.
-        raise refusal("the workbook is damaged, or declares XML entities; save it again") from None
-
-
-def _check_part(part: IO[bytes]) -> None:
-    """Count its tags, which is far quicker and smaller than parsing them."""
-    rows = held = 0
-    while chunk := part.read(1 << 20):
-        rows += chunk.count(b"</row>")
-        check_size(rows, 0)
-        last = max(map(chunk.rfind, (b"row>", b"si>", b"</r>")))
-        held = chunk.count(b"<", max(last, 0)) + (held if last < 0 else 0)
-        if held > MOST_TAGS_AT_ONCE:
-            limit = f"one row or part of it is over the limit of {MOST_TAGS_AT_ONCE:,} XML tags"
-            raise refusal(f"{limit}; save the sheet needed as CSV")
-
-
-def _choose_sheet(book: Any, name: str) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
-    for sheet in sheets.values():
-        sheet.reset_dimensions()  # Some programs write them wrongly.
-    if name:
-        if name not in sheets:
-            raise refusal(unknown("sheet", name, sheets))
-        return sheets[name]
-    lengths = {
-        title: sum(1 for _ in itertools.islice(sheet.values, _ROWS_OF_A_TABLE))
-        for title, sheet in sheets.items()
-    }
-    longest = [title for title, length in lengths.items() if length == max(lengths.values())]
-    if len(longest) > 1:
-        raise refusal(f"several sheets hold tables ({', '.join(longest)}); pick one with `sheet`")
-    return sheets[longest[0]]
-
-
-def _sheet_rows(sheet: Any) -> list[list[str]]:
-    rows: list[list[str]] = []
-    cells = 0
-    for row in sheet.values:
-        cells += len(row)
-        check_size(len(rows), cells)
-        rows.append([_text(value) for value in row])
-    return rows
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, datetime.datetime) and value.year <= 1900:
-        value = value - datetime.datetime(1899, 12, 31)  # How a time of 24:00 comes back.
-    if isinstance(value, datetime.timedelta):
-        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
-    return "" if value is None else str(value)

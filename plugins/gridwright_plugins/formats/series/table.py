@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from gridwright_plugins.formats.content import refusal
-from gridwright_plugins.formats.series.dates import is_clock_time, is_date
+from gridwright_plugins.formats.series.dates import is_date
 from gridwright_plugins.formats.series.numbers import is_missing, is_number
-from gridwright_plugins.formats.series.rows import check_size
+from gridwright_plugins.formats.series.sources import Source, source_of
 from gridwright_plugins.formats.series.units import is_unit
 
 _LEADING_COLUMNS = 12
@@ -34,6 +34,14 @@ class Table:
     """The rows above the file's first header."""
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
+    keys: frozenset[int] = frozenset()
+    """The columns that can only describe a row."""
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def source(self) -> Source:
+        """The export that it is from, if that is one with conventions."""
+        return source_of([plain(name) for name in self.names])
 
     def column(self, position: int) -> list[str]:
         """Return a column's cells."""
@@ -56,7 +64,7 @@ class Table:
 
 def find_tables(rows: list[list[str]]) -> list[Table]:
     """Return one table for each different header. Titles, totals and empty rows are left out."""
-    filled = [(line, row) for line, row in enumerate(rows, 1) if any(map(str.strip, row))]
+    filled = [(line, row) for line, row in enumerate(rows, 1) if "".join(row).strip()]
     key, is_key = _key_column([row for _, row in filled[:: len(filled) // 41 + 1]])
     is_data = [key < len(row) and is_key(row[key]) for _, row in filled]
     start = _first_data_row(filled, is_data, key)
@@ -83,7 +91,7 @@ def find_tables(rows: list[list[str]]) -> list[Table]:
                 table = tables.setdefault(_wording(again), Table(again, above))
             if len(tables) > _MOST_TABLES:
                 raise refusal(f"it is over the limit of {_MOST_TABLES} different headers", line)
-    return [_by_step(table) for table in tables.values()]
+    return list(tables.values())
 
 
 def _wording(names: list[str]) -> tuple[str, ...]:
@@ -140,30 +148,3 @@ def _header(above: list[list[str]], first: list[str]) -> list[str]:
 
 def _is_units_row(row: list[str]) -> bool:
     return not re.search(r"date|time|hour|zeit|datum|start", row[0], re.I)
-
-
-def _by_step(table: Table) -> Table:
-    """Return a table with a row for each day, and a column for each step, as one row a step."""
-    steps = [at for at, name in enumerate(table.names) if is_clock_time(name)]
-    if len(steps) < 24:
-        hours = {
-            name.lower().lstrip("hourend ").lstrip("0"): at for at, name in enumerate(table.names)
-        }
-        if not all(str(hour) in hours for hour in range(1, 24)) or len(table.rows) > 4000:
-            return table
-        first = hours.get("", -1) if "24" not in hours else -1
-        labels = {hours[str(hour)]: f"{hour}:00" for hour in range(1, 25) if str(hour) in hours}
-        labels = ({first: "0:00"} if first >= 0 else {}) | labels
-    else:
-        labels = {at: table.names[at] for at in steps}
-    dates = [at for at in range(min(labels)) if table.holds(at, is_date)]
-    if not dates:
-        return table
-    check_size(len(table.rows) * len(labels), 0)
-    kept = [at for at in range(min(labels)) if not table.holds(at, is_number)]
-    long = Table([*(table.names[at] for at in kept), "time", "value"], table.titles)
-    for row, line in zip(table.rows, table.lines, strict=True):
-        cells = row + [""] * len(table.names)
-        long.rows += [[*(cells[k] for k in kept), label, cells[at]] for at, label in labels.items()]
-        long.lines += [line] * len(labels)
-    return long

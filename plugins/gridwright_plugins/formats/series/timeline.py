@@ -2,28 +2,44 @@
 
 from __future__ import annotations
 
-import calendar
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gridwright.api import Array, Indices, Zone
+from gridwright.api import Array, Indices, Mask, Zone
 from gridwright.v1.series_pb2 import Series
 from gridwright_plugins.formats.content import refusal
-from gridwright_plugins.formats.series.clock import Steady, stamp, steady
+from gridwright_plugins.formats.series.clock import Steady, likely_zones, stamp, steady
+from gridwright_plugins.formats.series.periods import by_the_clock
+from gridwright_plugins.formats.series.steps import ONE_TIME, distinct_rows, step_lengths, usual
 from gridwright_plugins.formats.series.times import Times
+from gridwright_plugins.formats.series.typical_year import (
+    in_one_year,
+    is_typical_year,
+    year_without_leap_day,
+)
 
 MOST_STEPS = 5_000_000
 
 _ENERGY = (Series.UNIT_WH, Series.UNIT_KWH, Series.UNIT_MWH, Series.UNIT_GWH)
-_USUAL_YEAR = 2023  # It opens on a Sunday, as the reference buildings' years do.
-_SHORTEST_RUN = 12
-"""So many equal, longer steps in a row are a change of step, not gaps."""
+_RARE = 0.05
+_DOUBLED = (1.6, 2.5)
+"""An hour with this many times the energy of its neighbours holds two."""
+
+
+@dataclass(frozen=True, eq=False)
+class ClockDoubts:
+    """What the rows left open about their clock. How much that matters depends on their use."""
+
+    standard_time: str = ""
+    """The warning that is due where standard time is only assumed."""
+    absent_steps: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
+    """Those of an autumn hour's second pass, where the file gives the hour only once."""
 
 
 def lay_on_steps(
     times: Times, values: Array, series: Series, local: Zone | None, year: int | None
-) -> None:
+) -> ClockDoubts:
     """Give `series` its start, step, clock and values. `year` serves a file that has none."""
     if series.start and not times.is_counted:
         raise refusal("it has times of its own; leave `start` out")
@@ -31,21 +47,29 @@ def lay_on_steps(
         times, values = _counted(times, values, series)
         if series.start:
             series.values.extend(values.tolist())
-            return
+            return ClockDoubts()
     distinct = np.unique(times.minutes)
     if len(distinct) < 2:
-        raise refusal("it has only one time, so its step is unknown; give at least two rows")
-    step = _usual(np.diff(distinct))
+        raise refusal(ONE_TIME)
+    step = usual(np.diff(distinct))
     _check_span(distinct, int(np.ptp(distinct)) // step)
     is_ending = _is_ending(times, distinct, step, series)
-    if series.HasField("year") or not times.has_years or _is_typical_year(distinct - is_ending):
-        times, values = _in_one_year(times, values, series, year, int(is_ending))
-    clock = steady(times, ~np.isnan(values), series, local, step * is_ending)
-    rows = _distinct_rows(clock, times, values, series)
-    if len(rows) < 2:
-        raise refusal("it has only one time, so its step is unknown; give at least two rows")
+    if times.of_day is not None and is_ending >= times.is_ending:
+        own = series.time_zone or times.zone
+        zones = (
+            [Zone.named(own, "")]
+            if series.time_zone
+            else likely_zones(Zone.named(own) if own else local)
+        )
+        times, kept = by_the_clock(times, _has_value(values), zones, step, step * is_ending, series)
+        times, values = times.select(kept), values[kept]
+    if len(values) < 2:
+        raise refusal(ONE_TIME)
+    times, values = _dated(times, values, series, year, int(is_ending))
+    clock = steady(times, _has_value(values), series, local, step * is_ending)
+    rows = distinct_rows(clock, times, values, series)
     moments, values = clock.moments[rows], values[rows]
-    step, lengths = _step_lengths(moments, times.lines[rows], is_ending)
+    step, lengths = step_lengths(moments, times.lines[rows], is_ending)
     if series.HasField("step_minutes") and series.step_minutes != step:
         raise refusal(f"its step is {step} minutes; to model another, use time.step_minutes")
     starts = moments - lengths * is_ending
@@ -69,18 +93,15 @@ def lay_on_steps(
         series.clock_changes.add(
             step=position + 1, minutes=offsets[position + 1] - offsets[position]
         )
+    absent = _mend_autumns(laid, grid, clock, series)
     series.values.extend(laid.tolist())
+    return ClockDoubts(clock.doubt, absent)
 
 
 def _check_span(minutes: Indices, steps: int) -> None:
     if steps > MOST_STEPS:
         span = f"{stamp(minutes[0])} to {stamp(minutes[-1])}"
         raise refusal(f"{span} is over the limit of {MOST_STEPS:,} steps; check those dates")
-
-
-def _usual(gaps: Indices) -> int:
-    lengths, counts = np.unique(gaps, return_counts=True)
-    return int(lengths[counts.argmax()])
 
 
 def _counted(times: Times, values: Array, series: Series) -> tuple[Times, Array]:
@@ -110,86 +131,44 @@ def _is_ending(times: Times, distinct: Indices, step: int, series: Series) -> bo
     return times.is_ending
 
 
-def _is_typical_year(minutes: Indices) -> bool:
-    """Whether it has each month once, from scattered years, as weather files do."""
-    if minutes[-1] - minutes[0] < 400 * 1440:
-        return False
-    months = np.unique(minutes.astype("datetime64[m]").astype("datetime64[M]").astype(np.int64))
-    return sorted((months % 12).tolist()) == list(range(12))
+def _has_value(values: Array) -> Mask:
+    """Where zeros are rare, one may only stand in for an hour that the clocks skip."""
+    is_zero = values == 0
+    return np.asarray(~np.isnan(values) & ~(is_zero & (is_zero.mean() < _RARE)))
 
 
-def _in_one_year(
-    times: Times, values: Array, series: Series, fallback: int | None, lead: int
+def _dated(
+    times: Times, values: Array, series: Series, year: int | None, lead: int
 ) -> tuple[Times, Array]:
-    moments = (times.minutes - lead).astype("datetime64[m]")
-    months = moments.astype("datetime64[M]")
-    month, into = months.astype(np.int64) % 12, (moments - months).astype(np.int64)
-    is_leap_day = (month == 1) & (into >= 28 * 1440)
-    has_leap_day = len(np.unique(into[is_leap_day])) > 1
-    year = series.year or fallback or _USUAL_YEAR + has_leap_day
-    if not 1900 <= year <= 2200:
-        raise refusal(f"`year` must be from 1900 to 2200, not {year}")
-    if not series.year and not fallback:
-        series.notes.append(
-            f"it has no year, so weekdays are those of {year}; set `year` to change"
-        )
-    if not series.year and series.align == Series.ALIGN_BY_WEEKDAY:
-        raise refusal("it has no year, so its weekdays are unknown; set `year` to one that fits")
-    if not series.year and fallback and not series.align:
-        remedy = "if its weekdays matter, set `year` and `align: by_weekday`"
-        series.notes.append(f"it has no year, so it is laid on {year} by date; {remedy}")
-    if not series.year:
-        series.align = series.align or Series.ALIGN_BY_DATE
-    rows = np.arange(len(values))
-    if not calendar.isleap(year):
-        rows = rows[~is_leap_day]
-    elif not has_leap_day and (month > 1).any():
-        again = np.flatnonzero((month == 1) & (into // 1440 == 27))
-        rows = np.r_[rows, again]
-        month, into = np.r_[month, month[again]], np.r_[into, into[again] + 1440]
-    if len(month) > len(rows):
-        month, into = month[rows], into[rows]
-    if len(rows) < 2:
-        raise refusal(f"{year} has no 29 February; set `year` to a leap year")
-    firsts = (np.datetime64(str(year), "M") + month).astype("datetime64[m]").astype(np.int64)
-    return replace(times.select(rows), minutes=firsts + into + lead), values[rows]
+    """Return the rows in a year of their own, if the file has none."""
+    distinct = np.unique(times.minutes) - lead
+    if series.HasField("year") or not times.has_years or is_typical_year(distinct):
+        return in_one_year(times, values, series, year, lead)
+    if times.source.is_weather and (own := year_without_leap_day(distinct)):
+        series.year = own
+        return in_one_year(times, values, series, year, lead)
+    return times, values
 
 
-def _distinct_rows(clock: Steady, times: Times, values: Array, series: Series) -> Indices:
-    """Return the rows in order of time, one for each moment."""
-    rows = np.flatnonzero(clock.exists)
-    rows = rows[np.lexsort((np.isnan(values[rows]), clock.moments[rows]))]
-    again = np.flatnonzero(np.diff(clock.moments[rows]) == 0) + 1
-    first, second = rows[again - 1], rows[again]
-    if (differ := (values[first] != values[second]) & ~np.isnan(values[second])).any():
-        one, other = first[differ][0], second[differ][0]
-        fault = (
-            f"{stamp(times.minutes[one])} is also on line {times.lines[one]}, with another value"
-        )
-        remedy = "keep one, or set `time_zone` if the clocks went back then"
-        raise refusal(f"{fault}; {remedy}", times.lines[other])
-    if len(again):
-        series.notes.append(f"{len(again):,} row(s) repeat others, and are counted once")
-    return np.delete(rows, again)
-
-
-def _step_lengths(moments: Indices, lines: Indices, is_ending: bool) -> tuple[int, Indices]:
-    """Return the finest step, and each row's own."""
-    gaps = np.diff(moments)
-    opens = np.flatnonzero(np.r_[True, np.diff(gaps) != 0])
-    runs = np.diff(np.r_[opens, len(gaps)])
-    is_steady = np.repeat((runs >= _SHORTEST_RUN) & (gaps[opens] <= 60), runs)
-    if is_steady.any():
-        step = int(np.gcd.reduce(gaps[is_steady]))
-        # A row beside a gap has the step of the last steady run before it.
-        latest = np.maximum.accumulate(np.where(is_steady, np.arange(len(gaps)), -1))
-        lengths = np.minimum(gaps, gaps[np.where(latest < 0, is_steady.argmax(), latest)])
-    else:
-        step = _usual(gaps)
-        lengths = np.full(len(gaps), step)
-    if (uneven := gaps % step != 0).any():
-        fault = (
-            f"this row is {gaps[uneven][0]} minutes after the one before, off the step of {step}"
-        )
-        raise refusal(f"{fault}; correct its time", lines[uneven.argmax() + 1])
-    return step, np.r_[lengths[0], lengths] if is_ending else np.r_[lengths, lengths[-1]]
+def _mend_autumns(laid: Array, grid: Indices, clock: Steady, series: Series) -> Indices:
+    """Share out an hour that holds both passes, and return the second passes that have no rows."""
+    absent: list[int] = []
+    step = series.step_minutes
+    for moment, before, after in clock.zone.changes(grid[0], grid[-1]) if clock.zone else ():
+        count, second = (before - after) // step, (moment - grid[0]) // step
+        hours = laid[max(second - 2 * count, 0) : second + 2 * count]
+        if count <= 0 or len(hours) < 4 * count or np.isin(grid[second], clock.moments):
+            continue
+        earlier, first, again, later = hours.reshape(4, count)
+        if np.isnan(first).any() or not np.isnan(again).all():
+            continue
+        usual = (earlier.sum() + later.sum()) / 2
+        if series.unit in _ENERGY and _DOUBLED[0] * usual < first.sum() < _DOUBLED[1] * usual:
+            first[:] = again[:] = first / 2
+            series.notes.append(
+                "the hour that the clocks repeat is given once, with twice the energy of its "
+                "neighbours, so it is shared between its two passes"
+            )
+        else:
+            absent += range(second, second + count)
+    return np.array(absent, np.int64)

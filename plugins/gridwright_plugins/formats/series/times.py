@@ -5,32 +5,41 @@ from __future__ import annotations
 import datetime
 import re
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from gridwright.api import Array, Indices, Mask
+from gridwright.api import Array, Indices, Mask, Zone
 from gridwright.v1.series_pb2 import Series
 from gridwright_plugins.formats.content import refusal
-from gridwright_plugins.formats.series import dates
+from gridwright_plugins.formats.series import dates, preamble
 from gridwright_plugins.formats.series.numbers import is_number, parse_numbers, shown_mark
+from gridwright_plugins.formats.series.periods import steps_in_a_day
+from gridwright_plugins.formats.series.sources import Source
 from gridwright_plugins.formats.series.table import Table
 
 _PARTS = {
     "year": r"year|yr|jahr",
     "month": r"month|mo|monat",
     "day": r"day|dy|tag",
-    "hour": r"(delivery |local )?(hour|hr|he|stunde)( ending| end| beginning| of day)?( [a-z]{2,3}t)?",
+    "hour": r"(delivery |local |opr )?(hour|hr|he|stunde|hora|ora|heure)"
+    r"( ending| end| beginning| of day)?( [a-z]{2,3}t)?",
     "minute": r"minute|min",
     "quarter": r"delivery interval",
+    "period": r"(settlement |trading )?(period[oe]?|interval|half hour|hh|sp|tp)( id| no| number)?",
+    "zone": preamble.ZONE_NAMES.pattern,
     "repeat": r"dst ?flag|repeated hour flag",
     "count": r"|index|step|timestep|interval|time|t|hours|hour of year|unnamed 0",
 }
-_END = re.compile(r"\b(end|ending|ended|ende|he|bis|to|until)\b")
+_END = re.compile(r"\b(end|ending|ended|ende|he|bis|to|until)\b|end(time|date)")
+_AGAIN = r"\(?(dst|\*|x|b)\)?"
+"""What follows the hour that the clocks repeat, on its second pass."""
+_SUFFIX = re.compile(rf"$|({_AGAIN}|a|uhr|h)$|[-–/]|to\b|bis\b|\(ce")
 _TIMELY = re.compile(r"time|date|stamp|epoch|unix|zeit|datum|start")
 _ISO = re.compile(r"(19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d(:00)?")
 _EPOCH = datetime.date(1970, 1, 1)
-_LIMITS = np.array(["1900", "2201"], "datetime64[m]").astype(np.int64)
+_LIMITS = np.array(["1900", "2201"], "datetime64[s]").astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +59,20 @@ class Times:
     is_counted: bool = False
     """The file has no times, so `minutes` counts its rows."""
     is_tidy: bool = False
+    is_rounded: Mask | None = None
+    """Flags the rows that fall between two whole minutes."""
+    of_day: Indices | None = None
+    """Minutes since the row's own midnight, where steps are counted from that."""
+    zone: str = ""
+    """The clock that the file names for all its rows."""
+    source: Source = field(default_factory=Source)
 
     def select(self, rows: Mask | Indices) -> Times:
         """Return the times of some rows."""
-        offsets = None if self.offsets is None else self.offsets[rows]
-        flags = None if self.is_repeat is None else self.is_repeat[rows]
-        kept = replace(self, minutes=self.minutes[rows], lines=self.lines[rows])
-        return replace(kept, offsets=offsets, is_repeat=flags)
+        arrays: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, **arrays)
 
 
 def read_times(table: Table, date_order: Series.DateOrder.ValueType) -> Times:
@@ -73,6 +89,9 @@ def read_times(table: Table, date_order: Series.DateOrder.ValueType) -> Times:
     }
     if "hour" not in parts:
         parts.pop("minute", None)
+    is_dated = days or "day" in parts or any("date" in name for name in names)
+    if clocks or "hour" in parts or not is_dated or (days and _has_times(table, days[0])):
+        parts.pop("period", None)
     if parts.get("count") or len(names) == 1:
         parts.pop("count", None)
     lines = np.array(table.lines)
@@ -98,48 +117,66 @@ def read_times(table: Table, date_order: Series.DateOrder.ValueType) -> Times:
     else:
         _check_counted(table, times)
         return replace(times, is_counted=True, has_years=False)
-    if not clocks and "hour" not in parts and (minutes := _iso_minutes(cells)) is not None:
-        times = replace(times, minutes=minutes, is_tidy=used == [0])
+    within_day = best(clocks) if clocks else parts.get("hour", parts.get("period"))
+    if within_day is None and (seconds := _iso_seconds(cells)) is not None:
+        minutes, is_rounded = (seconds + 30) // 60, seconds % 60 > 0
+        times = replace(times, minutes=minutes, is_rounded=is_rounded, is_tidy=used == [0])
     else:
-        stamps = [dates.split_stamp(cell) for cell in cells]
-        if len({stamp.minute for stamp in stamps}) == 1 and (clocks or "hour" in parts):
-            used.append(best(clocks) if clocks else parts["hour"])
-            of_day = _times_of_day(table, used[-1], parts)
-            stamps = [
-                time._replace(date=day.date) for day, time in zip(stamps, of_day, strict=True)
-            ]
-        times = _from_stamps(times, stamps, date_order)
+        stamps, is_numbered = dates.split_stamps(cells), False
+        if within_day is not None and len({stamp.minute for stamp in stamps}) == 1:
+            used.append(within_day)
+            of_day, is_numbered = _times_of_day(table, within_day, parts)
+            stamps = [dates.Stamp(day.date, *t[1:]) for day, t in zip(stamps, of_day, strict=True)]
+        times = _from_stamps(times, stamps, date_order, is_numbered)
     if "repeat" in parts:
         flags = [
             cell.strip().lower() in ("y", "yes", "true", "1")
             for cell in table.column(parts["repeat"])
         ]
         times = replace(times, is_repeat=np.array(flags))
+    is_ending = times.is_ending or table.source.is_ending or bool(_END.search(names[used[-1]]))
+    times = replace(times, is_ending=is_ending and "quarter" not in parts, source=table.source)
+    return _with_zone(times, table, used, parts.get("zone")) if times.offsets is None else times
+
+
+def _with_zone(times: Times, table: Table, used: list[int], column: int | None) -> Times:
+    """Return the times with the clock that their header, a column or the preamble states."""
     header = " ".join(table.names[at] for at in used).lower()
-    zone = re.search(r"(?<![a-z])(utc|gmt)(?![a-z])( ?[-+]\d[\d:]*)?", header)
-    if times.offsets is None and zone and (offset := dates.utc_offset(zone[0])) is not None:
-        times = replace(times, offsets=np.full(len(lines), offset))
-    is_ending = times.is_ending or bool(_END.search(names[used[-1]]))
-    return replace(times, is_ending=is_ending and "quarter" not in parts)
+    named = re.search(r"(?<![a-z])(utc|gmt)(?![a-z])( ?[-+]\d[\d:]*)?", header)
+    if named and (offset := dates.utc_offset(named[0])) is not None:
+        return replace(times, offsets=np.full(len(times.lines), offset))
+    cells = [] if column is None else table.column(column)
+    offsets = {cell: dates.utc_offset(cell.strip().lower()) for cell in set(cells)}
+    zone = preamble.zone_name(cells[0]) if len(offsets) == 1 else ""
+    if offsets and None not in offsets.values():
+        if len(offsets) > 1:
+            return replace(times, offsets=np.array([offsets[cell] for cell in cells]))
+        zone = zone or Zone.name_of_offset(offsets[cells[0]] or 0)
+    zone = zone or preamble.stated_zone(table, table.names[used[0]])
+    return replace(times, offsets=0 * times.minutes) if zone == "UTC" else replace(times, zone=zone)
 
 
 def _words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
-def _iso_minutes(cells: list[str]) -> Indices | None:
+def _has_times(table: Table, at: int) -> bool:
+    return len({stamp.minute for stamp in dates.split_stamps(table.column(at)[:50])}) > 1
+
+
+def _iso_seconds(cells: list[str]) -> Indices | None:
     if not _ISO.fullmatch(cells[0]) or len(set(map(len, cells))) > 1:
         return None
     try:
         with warnings.catch_warnings(action="error"):
-            minutes = (np.array(cells, "datetime64[s]").astype(np.int64) + 30) // 60
+            seconds = np.array(cells, "datetime64[s]").astype(np.int64)
     except (ValueError, UserWarning):
         return None
-    return minutes if _LIMITS[0] <= minutes.min() and minutes.max() < _LIMITS[1] else None
+    return seconds if _LIMITS[0] <= seconds.min() and seconds.max() < _LIMITS[1] else None
 
 
-def _numbers(table: Table, at: int) -> Array:
-    cells = table.column(at)
+def _numbers(table: Table, at: int, cells: list[str] | None = None) -> Array:
+    cells = cells or table.column(at)
     values = parse_numbers(cells, shown_mark(table.sample[at]) or ".", table.lines, table.names[at])
     if (missing := ~(np.abs(values) < 1e15)).any():
         raise refusal(f"{table.names[at]!r} has no time; correct it", table.lines[missing.argmax()])
@@ -189,29 +226,45 @@ def _numeric_stamps(table: Table, names: list[str]) -> tuple[int, list[str]] | N
     return None
 
 
-def _times_of_day(table: Table, at: int, parts: dict[str, int]) -> list[dates.Stamp]:
-    if at != parts.get("hour"):
-        stamps = [dates.split_stamp(cell) for cell in table.column(at)]
+def _times_of_day(table: Table, at: int, parts: dict[str, int]) -> tuple[list[dates.Stamp], bool]:
+    """Return each row's time of day, and whether the file numbers its steps from 1."""
+    cells = table.column(at)
+    if at not in (parts.get("hour"), parts.get("period")):
         # Without a time, a row would pass for midnight.
-        return [stamp._replace(minute=9999) if stamp.minute is None else stamp for stamp in stamps]
-    hours = _numbers(table, at)
+        stamps = dates.split_stamps(cells)
+        return [s._replace(minute=9999) if s.minute is None else s for s in stamps], False
+    marked = {c: re.fullmatch(rf"\s*(\d\d?) ?({_AGAIN}|a)\s*", c.lower()) for c in set(cells)}
+    marks = [found[2] if (found := marked[cell]) else "" for cell in cells]
+    hours = _numbers(table, at, [found[1] if (found := marked[cell]) else cell for cell in cells])
     minutes = hours * 60 if hours.max() < 100 else hours // 100 * 60 + hours % 100
-    if "quarter" in parts:
+    is_numbered = hours.min() == 1 and hours.max() in (23, 24, 25) and "minute" not in parts
+    if at == parts.get("period"):
+        numbers = hours + (hours.min() == 0)
+        if not (count := steps_in_a_day(int(numbers.max()))):
+            fault = f"{table.names[at]!r} runs to {hours.max():g}, which is no whole day of steps"
+            raise refusal(f"{fault}; give whole days, or a column of times")
+        minutes, is_numbered = numbers * (1440 // count), True
+    elif "quarter" in parts:
         minutes += (_numbers(table, parts["quarter"]) - 1) * 15 - 60
     elif "minute" in parts:
         within = _numbers(table, parts["minute"])
         counts_from_one = hours.min() == 1 and hours.max() == 24 and within.min() > 0
         minutes += (within if np.ptp(within) else 0) - 60 * (counts_from_one and np.ptp(within) > 0)
-    return [dates.Stamp("", round(minute), "") for minute in minutes.tolist()]
+    stamps = [
+        dates.Stamp("", round(m), mark) for m, mark in zip(minutes.tolist(), marks, strict=True)
+    ]
+    return stamps, is_numbered and (hours.max() > 23 or at == parts.get("period"))
 
 
-def _from_stamps(times: Times, stamps: list[dates.Stamp], date_order: int) -> Times:
+def _from_stamps(
+    times: Times, stamps: list[dates.Stamp], date_order: int, is_numbered: bool
+) -> Times:
     lines = times.lines.tolist()
     firsts = {stamp.date: line for stamp, line in zip(stamps[::-1], lines[::-1], strict=True)}
     found, has_years = dates.parse_dates(dict(reversed(firsts.items())), date_order)
     midnights = {text: (date - _EPOCH).days * 1440 for text, date in found.items()}
     of_day = np.array([stamp.minute or 0 for stamp in stamps])
-    if (wrong := (of_day < 0) | (of_day > 1440)).any():
+    if (wrong := (of_day < 0) | (of_day > 1500)).any():
         raise refusal("its time is not from 00:00 to 24:00; correct it", lines[wrong.argmax()])
     offsets = [dates.utc_offset(stamp.suffix) for stamp in stamps]
     kinds = set(offsets)
@@ -219,17 +272,20 @@ def _from_stamps(times: Times, stamps: list[dates.Stamp], date_order: int) -> Ti
     if not is_range and None in kinds and len(kinds) > 1:
         fault = "this time has no offset from UTC, and others have; write them alike"
         raise refusal(fault, lines[offsets.index(None)])
-    for stamp, offset, line in zip(stamps, offsets, lines, strict=True):
-        if offset is None and not re.match(r"$|dst$|uhr$|h$|[-–/]|to\b|bis\b|\(ce", stamp.suffix):
-            raise refusal(
-                f"{stamp.suffix!r} after the time is unknown; use `time_zone` instead", line
-            )
-    repeats = np.array([stamp.suffix == "dst" for stamp in stamps])
+    suffixes = [stamp.suffix for stamp in stamps]
+    for suffix in dict.fromkeys(suffixes):
+        if not _SUFFIX.match(suffix) and dates.utc_offset(suffix) is None:
+            fault = f"{suffix!r} after the time is unknown; remove it, and set `time_zone`"
+            raise refusal(fault, lines[suffixes.index(suffix)])
+    again = {suffix for suffix in set(suffixes) if re.fullmatch(_AGAIN, suffix)}
+    is_ending = bool(of_day.max() >= 1440 and of_day.min() > 0)
     return replace(
         times,
         minutes=np.array([midnights[stamp.date] for stamp in stamps]) + of_day,
         offsets=None if is_range or None in kinds else np.array(offsets),
-        is_repeat=repeats if repeats.any() else None,
-        is_ending=bool(of_day.max() == 1440 and of_day.min() > 0),
+        is_repeat=np.array([suffix in again for suffix in suffixes]) if again else None,
+        is_ending=is_ending or is_numbered,
+        is_rounded=np.array([stamp.is_rounded for stamp in stamps]),
+        of_day=of_day if is_numbered or of_day.max() > 1440 else None,
         has_years=has_years,
     )

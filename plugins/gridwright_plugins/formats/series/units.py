@@ -20,7 +20,16 @@ _WORDS = (
 _SYMBOL = re.compile(r"(?<![a-z0-9])([kmg]?wh?)(?:[_ ]?(?:ac|dc|el?))?(?![a-z0-9])")
 _MONEY = r"[$€£¥]|(?<![a-z])(?:usd|eur|euro|gbp|chf|aud|cad|dkk|nok|sek|pln|dollars?|price)"
 _CENTS = r"¢|(?<![a-z])(?:c|ct|cents?|p|pence|rp)"
-_ERCOT_ZONES = {"coast", "east", "north", "west", "ercot"}
+_PRICE_OF = (
+    r"(?:[a-z -]*(?:price|preis|prix|precio|lmp)|(?:unit )?(?:rate|tariff|cost))[\W_]*([km])wh\W*"
+)
+# What a name says that its values are. The first that matches holds.
+_QUANTITIES = {
+    "price": r"price|preis|prix|precio|lmp|cost|[$€£]",
+    "other": r"temp(?!s)|humid|speed|irradia|volt|factor|\bghi\b|\bdni\b|\bdhi\b|[°%]|kva|\([cfva]\)",
+    "energy": r"usage|consum|consomm|energ|verbrauch|verbruik",
+    "power": r"power|demand|load|leistung|\blast|puissance|potencia|potenza",
+}
 
 
 def _spelled_short(name: str) -> str:
@@ -38,9 +47,16 @@ def is_unit(cell: str) -> bool:
     )
 
 
-def stated_unit(name: str, others: list[str]) -> Series.Unit.ValueType:
-    """Return the unit in a column's name, or the one that a known export always has."""
-    text = _spelled_short(name)
+def quantity_named(name: str) -> str:
+    """Return price, energy, power or other, if a column's name says which it holds."""
+    return next((kind for kind, words in _QUANTITIES.items() if re.search(words, name, re.I)), "")
+
+
+def stated_unit(name: str) -> Series.Unit.ValueType:
+    """Return the unit in a column's name."""
+    text = _spelled_short(name[:500])
+    if price := re.fullmatch(_PRICE_OF, text):  # As in "Price (MWh)".
+        return Series.UNIT_PER_MWH if price[1] == "m" else Series.UNIT_PER_KWH
     if price := re.search(rf"(?:({_CENTS})|{_MONEY})\s*[/_]\s*([km])wh", text):
         if price[2] == "m":
             return Series.UNIT_PER_MWH
@@ -53,13 +69,11 @@ def stated_unit(name: str, others: list[str]) -> Series.Unit.ValueType:
         is_rating = re.search(r"\d $", text[: symbol.start()])  # As in "100 kW array".
         if (symbol[1] != "w" or is_bracketed or _is_watts(text)) and not is_rating:
             return Series.Unit.Value(f"UNIT_{symbol[1].upper()}")
-    if re.fullmatch(r"settlement ?point ?price", text):
-        return Series.UNIT_PER_MWH
-    if _ERCOT_ZONES.issubset(other.lower() for other in others):
-        return Series.UNIT_MW
     return Series.UNIT_UNSPECIFIED
 
 
 def _is_watts(text: str) -> bool:
     """A lone w may as well mean west."""
-    return bool(re.fullmatch(r"w|.*(power|load|demand|output|leistung)[ _](in )?w", text))
+    return bool(
+        re.fullmatch(r"w|.*(power|load|demand|output|leistung|puissance)[ _.](in |en )?w", text)
+    )

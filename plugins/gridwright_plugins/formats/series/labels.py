@@ -1,0 +1,83 @@
+"""Several series in one column, told apart by the labels beside them."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridwright.api import Indices
+from gridwright_plugins.formats.series.numbers import is_number
+from gridwright_plugins.formats.series.preamble import key_of
+from gridwright_plugins.formats.series.table import Table
+
+_IDENTIFIER = re.compile(
+    r"(.* )?(id|no|nr|code|serial|mpan|mpr|mprn|nmi|icp|ean|cups|prm|pdl|pod|ptid|esiid|ref)"
+    r"|(meter|account|channel|register|site|node|pnode|zone|customer|service|bus|feeder|zahler)"
+    r" ?(id|number|num|no|point|nummer)?|mpan core"
+)
+_STATUS = re.compile(r"read ?type|quality|status|flag|estimat|note|comment")
+_MOST_CANDIDATES = 20
+_MOST_LABELLED_COLUMNS = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Label:
+    """The rows of one series."""
+
+    words: tuple[str, ...]
+    """What sets them apart from the other rows."""
+    aliases: str
+    """All that their first row says of them."""
+    columns: frozenset[int]
+    groups: Indices
+    group: int
+
+
+def is_identifier(table: Table, at: int) -> bool:
+    """Whether a column's numbers name meters or nodes, and measure nothing."""
+    cells = [cell.strip() for cell in table.sample[at]]
+    if not cells or not all(map(str.isdecimal, cells)):
+        return False
+    return bool(_IDENTIFIER.fullmatch(key_of(table.names[at]))) or min(map(len, cells)) >= 10
+
+
+def list_labels(table: Table, minutes: Indices, others: list[int]) -> list[Label]:
+    """Return a label for each series, if the rows go through their times more than once."""
+    times, moments = np.unique(minutes, return_inverse=True)
+    distinct = len(times)
+    if distinct > 0.9 * len(minutes):
+        return []
+    texts = [at for at in others if table.sample[at] and not table.holds(at, is_number)]
+    statuses = [at for at in texts if _STATUS.search(key_of(table.names[at]))]
+    names = [at for at in texts if at not in statuses]
+    names += [at for at in others if is_identifier(table, at)]
+    groups, chosen = np.zeros(len(minutes), np.int64), []
+    for at in [*names, *statuses * (1.5 * distinct < len(minutes))][:_MOST_CANDIDATES]:
+        codes: dict[str, int] = {}
+        own = np.array([codes.setdefault(cell.strip(), len(codes)) for cell in table.column(at)])
+        finer = np.unique(groups * len(codes) + own, return_inverse=True)[1]
+        apart = len(np.unique(finer * len(times) + moments))
+        # A label that parts only a few rows marks the repeated hour, or a corrected reading.
+        is_useful = apart - distinct > max(0.1 * len(times), 0.5 * finer.max())
+        if is_useful and finer.max() < _MOST_LABELLED_COLUMNS / len(others):
+            groups, distinct = finer, apart
+            chosen.append(at)
+        if distinct == len(minutes):
+            break
+    firsts = np.sort(np.unique(groups, return_index=True)[1]) if chosen else ()
+    return [
+        Label(
+            _cells(table.rows[row], sorted(chosen)),
+            " ".join(_cells(table.rows[row], names)),
+            frozenset(chosen),
+            groups,
+            groups[row],
+        )
+        for row in firsts
+    ]
+
+
+def _cells(row: list[str], columns: list[int]) -> tuple[str, ...]:
+    return tuple(row[at].strip() for at in columns if at < len(row))
