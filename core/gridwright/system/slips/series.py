@@ -81,7 +81,7 @@ def noon_warnings(context: Context) -> Iterator[str]:
 
 def _price_series(study: Study, tariffs: Iterable[str]) -> dict[str, str]:
     """Return the series that some tariffs' prices name, each with a place where."""
-    places = {}
+    places: dict[str, str] = {}
     for name in sorted(tariffs):
         tariff, path = study.tariffs[name], f"tariffs.{name}"
         places |= dict.fromkeys(tariff.export.price.series, f"{path}.export.price")

@@ -103,10 +103,11 @@ def list_columns(tables: Mapping[Table, Times]) -> list[Column]:
         others = [at for at in range(len(table.names)) if at not in times.columns]
         labels = list_labels(table, times.minutes, others)
         keys = table.keys | (labels[0].columns if labels else frozenset())
+        choices: list[Label | None] = [*labels] or [None]
         columns += [
             Column(table, at, label)
             for at in others
-            for label in labels or [None]
+            for label in choices
             if (table.names[at] or table.sample[at]) and at not in keys
         ]
     return columns

@@ -43,7 +43,8 @@ def _rows(table: Table) -> list[list[str]]:
 
 def facts(table: Table) -> dict[str, str]:
     """Return values by name: from `name: value` rows, or a row of names above a row of values."""
-    rows, found = _rows(table), {}
+    rows = _rows(table)
+    found: dict[str, str] = {}
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         cells = [cell for cell in row if cell]
         if len(cells) > 2 and len(below) >= len(cells) - 1:
@@ -120,7 +121,7 @@ def named_units(table: Table, column: str) -> set[str]:
 
 def mentioned_units(table: Table, column: str) -> dict[Series.Unit.ValueType, str]:
     """Return the units in titles such as `All values in MW`, each with its title."""
-    found = {}
+    found: dict[Series.Unit.ValueType, str] = {}
     for row in _rows(table):
         if not any(map(is_number, row)):  # `Capacity (kW), 50` is about something else.
             for cell in row:

@@ -43,7 +43,7 @@ def solar_profile(columns: list[Column], spec: Series, read: Callable[[Column], 
     if not series.time_zone or series.clock_changes:
         raise refusal("the sun's position needs its offset from UTC; set `time_zone: UTC-07:00`")
     shown = own_calendar(series, "").stamps.astype(np.int64)
-    moments = Zone.named(series.time_zone).to_utc(shown)[0] + _sampled_at(table, series)
+    moments: Array = Zone.named(series.time_zone).to_utc(shown)[0] + _sampled_at(table, series)
     weather = np.array([each.values for each in laid])
     _check_noon(moments, np.nan_to_num(weather[0]), site["longitude"])
     azimuth = spec.azimuth if spec.HasField("azimuth") else 180.0 * (site["latitude"] >= 0)

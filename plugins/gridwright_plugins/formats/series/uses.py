@@ -46,8 +46,9 @@ def _loads(study: Study) -> set[str]:
 
 def _prices(study: Study) -> set[str]:
     tariffs = study.tariffs.values()
-    priced = [part for t in tariffs for part in (*t.energy, *t.adjustments, t.export)]
-    return _with_swaps(study, {name for part in priced for name in part.price.series})
+    prices = [part.price for t in tariffs for part in (*t.energy, *t.adjustments)]
+    prices += [tariff.export.price for tariff in tariffs]
+    return _with_swaps(study, {name for price in prices for name in price.series})
 
 
 def _with_swaps(study: Study, names: set[str]) -> set[str]:

@@ -88,8 +88,8 @@ def _groups(table: Table) -> dict[str, list[_Step]]:
     found: dict[str, list[tuple[int, re.Match[str]]]] = defaultdict(list)
     for at, name in enumerate(table.names):
         if match := _STEP.fullmatch(name[:100]):
-            words = re.findall(r"[^\s_()\[\]]+", f"{match['before']} {match['after']}")
-            found[" ".join(words)].append((at, match))
+            shared = re.findall(r"[^\s_()\[\]]+", f"{match['before']} {match['after']}")
+            found[" ".join(shared)].append((at, match))
     groups = {}
     for words, matches in found.items():
         has_numbers = any(table.holds(at, is_number) for at, _ in matches[:: len(matches) // 4 + 1])
