@@ -11,10 +11,9 @@ import numpy as np
 from gridwright.algebra.expression import Array, Expr, Indices, Mask
 from gridwright.errors import StudyError
 from gridwright.model.block import BlockScope
+from gridwright.model.falling_tiers import Range, rewarded_excess
 from gridwright.system.streams import DEMAND, ENERGY, EXPORT, MINIMUM_CHARGE
 from gridwright.system.tariffs.rates import DemandWindow, EnergyTier, Floor, Rates
-
-Range = tuple[Array, Array]
 
 
 @dataclass(eq=False)
@@ -176,23 +175,13 @@ class Billing:
 
     def _excess(self, name: str, stream: str, amount: Expr, ends: Range | None = None) -> Expr:
         """Return max(amount, 0), where less is better; or, given its ends, where more is."""
-        scope, size = self.scope, len(amount)
+        scope = self.scope
+        if ends is not None:
+            return rewarded_excess(scope, self.rates.name, name, stream, amount, ends)
         typical = self._typical(amount)
-        if ends is None:
-            excess = scope.variable(name, size=size, typical=typical, stream=stream)
-            scope.require(name, amount <= excess, stream=stream)
-            return excess
-        least, most = ends
-        either = (least < 0) & (most > 0)
-        if not either.any():
-            return amount * (least >= 0)
-        self._require_limits((most - least)[either], "a falling tier or a surplus price")
-        least, most = least[either], most[either]
-        excess = scope.variable(name, size=len(most), typical=typical, stream=stream)
-        is_over = scope.variable(f"is in {name}", size=len(most), upper=1.0, integer=True)
-        scope.require(f"{name} only if reached", excess <= is_over * most, stream=stream)
-        scope.require(name, excess <= amount[either] - (1.0 - is_over) * least, stream=stream)
-        return excess.sum_by(np.flatnonzero(either), size) + amount * (ends[0] >= 0)
+        excess = scope.variable(name, size=len(amount), typical=typical, stream=stream)
+        scope.require(name, amount <= excess, stream=stream)
+        return excess
 
     def _typical(self, amount: Expr) -> float:
         return self.scope.draft.builder.typical(amount)
