@@ -52,6 +52,10 @@ class Engine:
         allowed = options.time_limit if options.HasField("time_limit") else math.inf
         limits = Limits(options.gap, min(self.deadline, started + allowed), self.cancelled)
         result = Result(format_version=FORMAT_VERSION, study=study.name)
+        horizon = context.study.horizon
+        result.currency = horizon.currency
+        if horizon.HasField("first_year"):
+            result.first_year = horizon.first_year
         result.warnings.extend(context.warnings())
         run = Run(
             self.registry, options, limits, self.resources, self.listener, result.method, started

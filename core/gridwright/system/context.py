@@ -18,6 +18,7 @@ from gridwright.study.days import modelled_steps
 from gridwright.study.generated import with_generated_years
 from gridwright.study.rules import broken_rules, join, repeated_names, unpack, with_defaults
 from gridwright.study.series import lay_out, series_warnings
+from gridwright.study.years import count_years, with_counted_years
 from gridwright.system.asset import Asset, technology_issues
 from gridwright.system.contingency import Contingency, lost_elements
 from gridwright.system.fixed import PlanEntries, fixed_plan_issues
@@ -45,6 +46,7 @@ class Context:
         self.given = study
         with self._collecting():
             study = with_generated_years(study, registry)
+        study = with_counted_years(study, self._issues)
         # With its years written out, so that workers and variants never draw them again.
         self.original = study
         self.registry = registry
@@ -147,6 +149,7 @@ class Context:
 
     def _options(self, plugin: Any, packed: Any, path: str) -> Any:
         options = unpack(packed, plugin.options_type, path)
+        self._issues += count_years(options, self.study.horizon, path)
         self._issues += broken_rules(options, path, self.study.series)
         return options
 

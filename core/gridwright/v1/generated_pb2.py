@@ -26,7 +26,7 @@ from google.protobuf import any_pb2 as google_dot_protobuf_dot_any__pb2
 from gridwright.v1 import rules_pb2 as gridwright_dot_v1_dot_rules__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dgridwright/v1/generated.proto\x12\rgridwright.v1\x1a\x19google/protobuf/any.proto\x1a\x19gridwright/v1/rules.proto\"\xf7\x01\n\x0eGeneratedYears\x12\x16\n\x06series\x18\x01 \x03(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12,\n\x05\x63ount\x18\x02 \x01(\x05\x42\x18\x92\xb6\x1c\x14\t\x00\x00\x00\x00\x00\x00\xf0?\x11\x00\x00\x00\x00\x00\x88\xc3@0\x01H\x00\x88\x01\x01\x12\x0c\n\x04seed\x18\x03 \x01(\r\x12\x11\n\tgenerator\x18\x04 \x01(\t\x12%\n\x07options\x18\x05 \x01(\x0b\x32\x14.google.protobuf.Any\x12\x0c\n\x04name\x18\x06 \x01(\t\x12+\n\x0fknown_from_year\x18\x07 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\xf0?H\x01\x88\x01\x01\x42\x08\n\x06_countB\x12\n\x10_known_from_yearb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dgridwright/v1/generated.proto\x12\rgridwright.v1\x1a\x19google/protobuf/any.proto\x1a\x19gridwright/v1/rules.proto\"\xf9\x01\n\x0eGeneratedYears\x12\x16\n\x06series\x18\x01 \x03(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12,\n\x05\x63ount\x18\x02 \x01(\x05\x42\x18\x92\xb6\x1c\x14\t\x00\x00\x00\x00\x00\x00\xf0?\x11\x00\x00\x00\x00\x00\x88\xc3@0\x01H\x00\x88\x01\x01\x12\x0c\n\x04seed\x18\x03 \x01(\r\x12\x11\n\tgenerator\x18\x04 \x01(\t\x12%\n\x07options\x18\x05 \x01(\x0b\x32\x14.google.protobuf.Any\x12\x0c\n\x04name\x18\x06 \x01(\t\x12-\n\x0fknown_from_year\x18\x07 \x01(\x05\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\xf0?@\x01H\x01\x88\x01\x01\x42\x08\n\x06_countB\x12\n\x10_known_from_yearb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,7 +38,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GENERATEDYEARS'].fields_by_name['count']._loaded_options = None
   _globals['_GENERATEDYEARS'].fields_by_name['count']._serialized_options = b'\222\266\034\024\t\000\000\000\000\000\000\360?\021\000\000\000\000\000\210\303@0\001'
   _globals['_GENERATEDYEARS'].fields_by_name['known_from_year']._loaded_options = None
-  _globals['_GENERATEDYEARS'].fields_by_name['known_from_year']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\360?'
+  _globals['_GENERATEDYEARS'].fields_by_name['known_from_year']._serialized_options = b'\222\266\034\013\t\000\000\000\000\000\000\360?@\001'
   _globals['_GENERATEDYEARS']._serialized_start=103
-  _globals['_GENERATEDYEARS']._serialized_end=350
+  _globals['_GENERATEDYEARS']._serialized_end=352
 # @@protoc_insertion_point(module_scope)

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from gridwright.v1 import rules_pb2 as gridwright_dot_v1_dot_rules__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18gridwright/v1/plan.proto\x12\rgridwright.v1\x1a\x19gridwright/v1/rules.proto\"\xde\x02\n\tFixedPlan\x12.\n\x0binvestments\x18\x01 \x03(\x0b\x32\x19.gridwright.v1.Investment\x12(\n\x08upgrades\x18\x02 \x03(\x0b\x32\x16.gridwright.v1.Upgrade\x12,\n\nexpansions\x18\x03 \x03(\x0b\x32\x18.gridwright.v1.Expansion\x12.\n\x0bretirements\x18\x04 \x03(\x0b\x32\x19.gridwright.v1.Retirement\x12\x1d\n\x15no_other_technologies\x18\x05 \x01(\x08\x12\x16\n\x0eno_other_wires\x18\x06 \x01(\x08\x12(\n\x0cthrough_year\x18\x07 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12\'\n\x05later\x18\x08 \x01(\x0b\x32\x18.gridwright.v1.FixedPlanB\x0f\n\r_through_year\"\x88\x03\n\nInvestment\x12\x14\n\x04site\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x1a\n\ntechnology\x18\x02 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x14\n\x04year\x18\x03 \x01(\x05\x42\x06\x92\xb6\x1c\x02\x30\x01\x12\x1e\n\x02kw\x18\x04 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12\x1f\n\x03kwh\x18\x05 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12\x33\n\x05sizes\x18\x06 \x03(\x0b\x32$.gridwright.v1.Investment.SizesEntry\x12 \n\x04node\x18\x07 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12\x18\n\x0breplaces_kw\x18\x14 \x01(\x01H\x03\x88\x01\x01\x12\x19\n\x0creplaces_kwh\x18\x15 \x01(\x01H\x04\x88\x01\x01\x1a,\n\nSizesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x05\n\x03_kwB\x06\n\x04_kwhB\x07\n\x05_nodeB\x0e\n\x0c_replaces_kwB\x0f\n\r_replaces_kwh\"y\n\x07Upgrade\x12\x16\n\x06\x62ranch\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x1b\n\x04year\x18\x02 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12 \n\x04node\x18\x03 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12\x0e\n\x06option\x18\x04 \x01(\tB\x07\n\x05_node\"\x7f\n\tExpansion\x12\x16\n\x06\x62ranch\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x14\n\x04year\x18\x02 \x01(\x05\x42\x06\x92\xb6\x1c\x02\x30\x01\x12\x19\n\x02kw\x18\x03 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12 \n\x04node\x18\x04 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x42\x07\n\x05_node\"\xd5\x02\n\nRetirement\x12\x14\n\x04site\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x1a\n\ntechnology\x18\x02 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x14\n\x04year\x18\x03 \x01(\x05\x42\x06\x92\xb6\x1c\x02\x30\x01\x12\x1e\n\x02kw\x18\x04 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12\x1f\n\x03kwh\x18\x05 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12\x33\n\x05sizes\x18\x06 \x03(\x0b\x32$.gridwright.v1.Retirement.SizesEntry\x12 \n\x04node\x18\x07 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12!\n\nbuilt_year\x18\x08 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x1a,\n\nSizesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x05\n\x03_kwB\x06\n\x04_kwhB\x07\n\x05_nodeb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18gridwright/v1/plan.proto\x12\rgridwright.v1\x1a\x19gridwright/v1/rules.proto\"\xe0\x02\n\tFixedPlan\x12.\n\x0binvestments\x18\x01 \x03(\x0b\x32\x19.gridwright.v1.Investment\x12(\n\x08upgrades\x18\x02 \x03(\x0b\x32\x16.gridwright.v1.Upgrade\x12,\n\nexpansions\x18\x03 \x03(\x0b\x32\x18.gridwright.v1.Expansion\x12.\n\x0bretirements\x18\x04 \x03(\x0b\x32\x19.gridwright.v1.Retirement\x12\x1d\n\x15no_other_technologies\x18\x05 \x01(\x08\x12\x16\n\x0eno_other_wires\x18\x06 \x01(\x08\x12*\n\x0cthrough_year\x18\x07 \x01(\x05\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\xf0?@\x01H\x00\x88\x01\x01\x12\'\n\x05later\x18\x08 \x01(\x0b\x32\x18.gridwright.v1.FixedPlanB\x0f\n\r_through_year\"\x8a\x03\n\nInvestment\x12\x14\n\x04site\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x1a\n\ntechnology\x18\x02 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x16\n\x04year\x18\x03 \x01(\x05\x42\x08\x92\xb6\x1c\x04\x30\x01@\x01\x12\x1e\n\x02kw\x18\x04 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12\x1f\n\x03kwh\x18\x05 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12\x33\n\x05sizes\x18\x06 \x03(\x0b\x32$.gridwright.v1.Investment.SizesEntry\x12 \n\x04node\x18\x07 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12\x18\n\x0breplaces_kw\x18\x14 \x01(\x01H\x03\x88\x01\x01\x12\x19\n\x0creplaces_kwh\x18\x15 \x01(\x01H\x04\x88\x01\x01\x1a,\n\nSizesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x05\n\x03_kwB\x06\n\x04_kwhB\x07\n\x05_nodeB\x0e\n\x0c_replaces_kwB\x0f\n\r_replaces_kwh\"{\n\x07Upgrade\x12\x16\n\x06\x62ranch\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x1d\n\x04year\x18\x02 \x01(\x05\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\x00\x00@\x01\x12 \n\x04node\x18\x03 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12\x0e\n\x06option\x18\x04 \x01(\tB\x07\n\x05_node\"\x81\x01\n\tExpansion\x12\x16\n\x06\x62ranch\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x16\n\x04year\x18\x02 \x01(\x05\x42\x08\x92\xb6\x1c\x04\x30\x01@\x01\x12\x19\n\x02kw\x18\x03 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12 \n\x04node\x18\x04 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x42\x07\n\x05_node\"\xd9\x02\n\nRetirement\x12\x14\n\x04site\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x1a\n\ntechnology\x18\x02 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\x16\n\x04year\x18\x03 \x01(\x05\x42\x08\x92\xb6\x1c\x04\x30\x01@\x01\x12\x1e\n\x02kw\x18\x04 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12\x1f\n\x03kwh\x18\x05 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12\x33\n\x05sizes\x18\x06 \x03(\x0b\x32$.gridwright.v1.Retirement.SizesEntry\x12 \n\x04node\x18\x07 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12#\n\nbuilt_year\x18\x08 \x01(\x05\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\x00\x00@\x01\x1a,\n\nSizesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x05\n\x03_kwB\x06\n\x04_kwhB\x07\n\x05_nodeb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,7 +33,7 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gridwright.v1.plan_pb2', _g
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_FIXEDPLAN'].fields_by_name['through_year']._loaded_options = None
-  _globals['_FIXEDPLAN'].fields_by_name['through_year']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\360?'
+  _globals['_FIXEDPLAN'].fields_by_name['through_year']._serialized_options = b'\222\266\034\013\t\000\000\000\000\000\000\360?@\001'
   _globals['_INVESTMENT_SIZESENTRY']._loaded_options = None
   _globals['_INVESTMENT_SIZESENTRY']._serialized_options = b'8\001'
   _globals['_INVESTMENT'].fields_by_name['site']._loaded_options = None
@@ -41,7 +41,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_INVESTMENT'].fields_by_name['technology']._loaded_options = None
   _globals['_INVESTMENT'].fields_by_name['technology']._serialized_options = b'\222\266\034\0020\001'
   _globals['_INVESTMENT'].fields_by_name['year']._loaded_options = None
-  _globals['_INVESTMENT'].fields_by_name['year']._serialized_options = b'\222\266\034\0020\001'
+  _globals['_INVESTMENT'].fields_by_name['year']._serialized_options = b'\222\266\034\0040\001@\001'
   _globals['_INVESTMENT'].fields_by_name['kw']._loaded_options = None
   _globals['_INVESTMENT'].fields_by_name['kw']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
   _globals['_INVESTMENT'].fields_by_name['kwh']._loaded_options = None
@@ -51,13 +51,13 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_UPGRADE'].fields_by_name['branch']._loaded_options = None
   _globals['_UPGRADE'].fields_by_name['branch']._serialized_options = b'\222\266\034\0020\001'
   _globals['_UPGRADE'].fields_by_name['year']._loaded_options = None
-  _globals['_UPGRADE'].fields_by_name['year']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_UPGRADE'].fields_by_name['year']._serialized_options = b'\222\266\034\013\t\000\000\000\000\000\000\000\000@\001'
   _globals['_UPGRADE'].fields_by_name['node']._loaded_options = None
   _globals['_UPGRADE'].fields_by_name['node']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
   _globals['_EXPANSION'].fields_by_name['branch']._loaded_options = None
   _globals['_EXPANSION'].fields_by_name['branch']._serialized_options = b'\222\266\034\0020\001'
   _globals['_EXPANSION'].fields_by_name['year']._loaded_options = None
-  _globals['_EXPANSION'].fields_by_name['year']._serialized_options = b'\222\266\034\0020\001'
+  _globals['_EXPANSION'].fields_by_name['year']._serialized_options = b'\222\266\034\0040\001@\001'
   _globals['_EXPANSION'].fields_by_name['kw']._loaded_options = None
   _globals['_EXPANSION'].fields_by_name['kw']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
   _globals['_EXPANSION'].fields_by_name['node']._loaded_options = None
@@ -69,7 +69,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RETIREMENT'].fields_by_name['technology']._loaded_options = None
   _globals['_RETIREMENT'].fields_by_name['technology']._serialized_options = b'\222\266\034\0020\001'
   _globals['_RETIREMENT'].fields_by_name['year']._loaded_options = None
-  _globals['_RETIREMENT'].fields_by_name['year']._serialized_options = b'\222\266\034\0020\001'
+  _globals['_RETIREMENT'].fields_by_name['year']._serialized_options = b'\222\266\034\0040\001@\001'
   _globals['_RETIREMENT'].fields_by_name['kw']._loaded_options = None
   _globals['_RETIREMENT'].fields_by_name['kw']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
   _globals['_RETIREMENT'].fields_by_name['kwh']._loaded_options = None
@@ -77,19 +77,19 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RETIREMENT'].fields_by_name['node']._loaded_options = None
   _globals['_RETIREMENT'].fields_by_name['node']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
   _globals['_RETIREMENT'].fields_by_name['built_year']._loaded_options = None
-  _globals['_RETIREMENT'].fields_by_name['built_year']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_RETIREMENT'].fields_by_name['built_year']._serialized_options = b'\222\266\034\013\t\000\000\000\000\000\000\000\000@\001'
   _globals['_FIXEDPLAN']._serialized_start=71
-  _globals['_FIXEDPLAN']._serialized_end=421
-  _globals['_INVESTMENT']._serialized_start=424
-  _globals['_INVESTMENT']._serialized_end=816
-  _globals['_INVESTMENT_SIZESENTRY']._serialized_start=715
-  _globals['_INVESTMENT_SIZESENTRY']._serialized_end=759
-  _globals['_UPGRADE']._serialized_start=818
-  _globals['_UPGRADE']._serialized_end=939
-  _globals['_EXPANSION']._serialized_start=941
-  _globals['_EXPANSION']._serialized_end=1068
-  _globals['_RETIREMENT']._serialized_start=1071
-  _globals['_RETIREMENT']._serialized_end=1412
-  _globals['_RETIREMENT_SIZESENTRY']._serialized_start=715
-  _globals['_RETIREMENT_SIZESENTRY']._serialized_end=759
+  _globals['_FIXEDPLAN']._serialized_end=423
+  _globals['_INVESTMENT']._serialized_start=426
+  _globals['_INVESTMENT']._serialized_end=820
+  _globals['_INVESTMENT_SIZESENTRY']._serialized_start=719
+  _globals['_INVESTMENT_SIZESENTRY']._serialized_end=763
+  _globals['_UPGRADE']._serialized_start=822
+  _globals['_UPGRADE']._serialized_end=945
+  _globals['_EXPANSION']._serialized_start=948
+  _globals['_EXPANSION']._serialized_end=1077
+  _globals['_RETIREMENT']._serialized_start=1080
+  _globals['_RETIREMENT']._serialized_end=1425
+  _globals['_RETIREMENT_SIZESENTRY']._serialized_start=719
+  _globals['_RETIREMENT_SIZESENTRY']._serialized_end=763
 # @@protoc_insertion_point(module_scope)

@@ -144,6 +144,8 @@ class Result(_message.Message):
     DETAILS_FIELD_NUMBER: _builtins.int
     BILLS_FIELD_NUMBER: _builtins.int
     EXPLANATION_FIELD_NUMBER: _builtins.int
+    FIRST_YEAR_FIELD_NUMBER: _builtins.int
+    CURRENCY_FIELD_NUMBER: _builtins.int
     format_version: _builtins.int
     """The version of this format."""
     study: _builtins.str
@@ -158,6 +160,10 @@ class Result(_message.Message):
     """No plan has a lower objective. Proven or absent, never estimated."""
     gap: _builtins.float
     """(objective − bound) / |objective|. Absent without both."""
+    first_year: _builtins.int
+    """The calendar year of year 1, if the study gives it. Every `year` here counts from 1 all the same."""
+    currency: _builtins.str
+    """What the study calls its money; empty if it does not say."""
     @_builtins.property
     def investments(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.Investment]:
         """What to build."""
@@ -243,19 +249,25 @@ class Result(_message.Message):
         details: _abc.Mapping[_builtins.str, _any_pb2.Any] | None = ...,
         bills: _abc.Iterable[_bill_pb2.Bill] | None = ...,
         explanation: _explanation_pb2.Explanation | None = ...,
+        first_year: _builtins.int | None = ...,
+        currency: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_objective", b"_objective", "audit", b"audit", "bound", b"bound", "explanation", b"explanation", "gap", b"gap", "method", b"method", "objective", b"objective", "risk", b"risk", "steps", b"steps"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_first_year", b"_first_year", "_gap", b"_gap", "_objective", b"_objective", "audit", b"audit", "bound", b"bound", "explanation", b"explanation", "first_year", b"first_year", "gap", b"gap", "method", b"method", "objective", b"objective", "risk", b"risk", "steps", b"steps"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_objective", b"_objective", "audit", b"audit", "bills", b"bills", "bound", b"bound", "costs", b"costs", "details", b"details", "expansions", b"expansions", "explanation", b"explanation", "format_version", b"format_version", "gap", b"gap", "investments", b"investments", "limit", b"limit", "method", b"method", "nodes", b"nodes", "objective", b"objective", "periods", b"periods", "retirements", b"retirements", "risk", b"risk", "status", b"status", "steps", b"steps", "study", b"study", "upgrades", b"upgrades", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_first_year", b"_first_year", "_gap", b"_gap", "_objective", b"_objective", "audit", b"audit", "bills", b"bills", "bound", b"bound", "costs", b"costs", "currency", b"currency", "details", b"details", "expansions", b"expansions", "explanation", b"explanation", "first_year", b"first_year", "format_version", b"format_version", "gap", b"gap", "investments", b"investments", "limit", b"limit", "method", b"method", "nodes", b"nodes", "objective", b"objective", "periods", b"periods", "retirements", b"retirements", "risk", b"risk", "status", b"status", "steps", b"steps", "study", b"study", "upgrades", b"upgrades", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
+    _WhichOneofReturnType__first_year: _TypeAlias = _typing.Literal["first_year"]  # noqa: Y015
+    _WhichOneofArgType__first_year: _TypeAlias = _typing.Literal["_first_year", b"_first_year"]  # noqa: Y015
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
     _WhichOneofReturnType__objective: _TypeAlias = _typing.Literal["objective"]  # noqa: Y015
     _WhichOneofArgType__objective: _TypeAlias = _typing.Literal["_objective", b"_objective"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__first_year) -> _WhichOneofReturnType__first_year | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
     @_typing.overload

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from gridwright.v1 import rules_pb2 as gridwright_dot_v1_dot_rules__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cgridwright/v1/scenario.proto\x12\rgridwright.v1\x1a\x19gridwright/v1/rules.proto\"\xbe\x01\n\x0bUncertainty\x12&\n\x07\x66\x61\x63tors\x18\x01 \x03(\x0b\x32\x15.gridwright.v1.Factor\x12\x35\n\x08\x64ispatch\x18\x02 \x01(\x0e\x32#.gridwright.v1.Uncertainty.Dispatch\"P\n\x08\x44ispatch\x12\x18\n\x14\x44ISPATCH_UNSPECIFIED\x10\x00\x12\x15\n\x11\x44ISPATCH_ADAPTIVE\x10\x01\x12\x13\n\x0f\x44ISPATCH_SHARED\x10\x02\"\xe1\x01\n\x06\x46\x61\x63tor\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12)\n\x08quantity\x18\x02 \x01(\x0e\x32\x17.gridwright.v1.Quantity\x12\n\n\x02of\x18\x03 \x03(\t\x12+\n\x0fknown_from_year\x18\x04 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12\x30\n\x08outcomes\x18\x05 \x03(\x0b\x32\x16.gridwright.v1.OutcomeB\x06\x92\xb6\x1c\x02\x30\x01\x12\x17\n\x0fplugin_quantity\x18\x06 \x01(\tB\x12\n\x10_known_from_year\"\xc2\x03\n\x07Outcome\x12\x32\n\x0bprobability\x18\x01 \x01(\x01\x42\x18\x92\xb6\x1c\x14\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00\x30\x01H\x00\x88\x01\x01\x12\x1d\n\x06growth\x18\x02 \x01(\x01\x42\r\x92\xb6\x1c\t\x19\x00\x00\x00\x00\x00\x00\xf0\xbf\x12/\n\nmultiplier\x18\x03 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00)\x00\x00\x00\x00\x00\x00\xf0?H\x01\x88\x01\x01\x12.\n\tfrom_year\x18\x04 \x01(\x05\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\xf0?)\x00\x00\x00\x00\x00\x00\xf0?H\x02\x88\x01\x01\x12\x1b\n\x04path\x18\x05 \x03(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12\x0c\n\x04name\x18\x06 \x01(\t\x12\x32\n\x06series\x18\x07 \x03(\x0b\x32\".gridwright.v1.Outcome.SeriesEntry\x12#\n\x04\x61lso\x18\x08 \x03(\x0b\x32\x15.gridwright.v1.Effect\x12#\n\x04then\x18\t \x03(\x0b\x32\x15.gridwright.v1.Factor\x1a-\n\x0bSeriesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x0e\n\x0c_probabilityB\r\n\x0b_multiplierB\x0c\n\n_from_year\"\x92\x02\n\x06\x45\x66\x66\x65\x63t\x12)\n\x08quantity\x18\x01 \x01(\x0e\x32\x17.gridwright.v1.Quantity\x12\n\n\x02of\x18\x02 \x03(\t\x12\x1d\n\x06growth\x18\x03 \x01(\x01\x42\r\x92\xb6\x1c\t\x19\x00\x00\x00\x00\x00\x00\xf0\xbf\x12/\n\nmultiplier\x18\x04 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00)\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12.\n\tfrom_year\x18\x05 \x01(\x05\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\xf0?)\x00\x00\x00\x00\x00\x00\xf0?H\x01\x88\x01\x01\x12\x1b\n\x04path\x18\x06 \x03(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12\x17\n\x0fplugin_quantity\x18\x07 \x01(\tB\r\n\x0b_multiplierB\x0c\n\n_from_year*\xa1\x01\n\x08Quantity\x12\x18\n\x14QUANTITY_UNSPECIFIED\x10\x00\x12\x19\n\x15QUANTITY_CAPITAL_COST\x10\x01\x12\x17\n\x13QUANTITY_FUEL_PRICE\x10\x02\x12\x19\n\x15QUANTITY_IMPORT_PRICE\x10\x03\x12\x19\n\x15QUANTITY_EXPORT_PRICE\x10\x04\x12\x11\n\rQUANTITY_LOAD\x10\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cgridwright/v1/scenario.proto\x12\rgridwright.v1\x1a\x19gridwright/v1/rules.proto\"\xbe\x01\n\x0bUncertainty\x12&\n\x07\x66\x61\x63tors\x18\x01 \x03(\x0b\x32\x15.gridwright.v1.Factor\x12\x35\n\x08\x64ispatch\x18\x02 \x01(\x0e\x32#.gridwright.v1.Uncertainty.Dispatch\"P\n\x08\x44ispatch\x12\x18\n\x14\x44ISPATCH_UNSPECIFIED\x10\x00\x12\x15\n\x11\x44ISPATCH_ADAPTIVE\x10\x01\x12\x13\n\x0f\x44ISPATCH_SHARED\x10\x02\"\xe3\x01\n\x06\x46\x61\x63tor\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12)\n\x08quantity\x18\x02 \x01(\x0e\x32\x17.gridwright.v1.Quantity\x12\n\n\x02of\x18\x03 \x03(\t\x12-\n\x0fknown_from_year\x18\x04 \x01(\x05\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\xf0?@\x01H\x00\x88\x01\x01\x12\x30\n\x08outcomes\x18\x05 \x03(\x0b\x32\x16.gridwright.v1.OutcomeB\x06\x92\xb6\x1c\x02\x30\x01\x12\x17\n\x0fplugin_quantity\x18\x06 \x01(\tB\x12\n\x10_known_from_year\"\xc4\x03\n\x07Outcome\x12\x32\n\x0bprobability\x18\x01 \x01(\x01\x42\x18\x92\xb6\x1c\x14\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00\x30\x01H\x00\x88\x01\x01\x12\x1d\n\x06growth\x18\x02 \x01(\x01\x42\r\x92\xb6\x1c\t\x19\x00\x00\x00\x00\x00\x00\xf0\xbf\x12/\n\nmultiplier\x18\x03 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00)\x00\x00\x00\x00\x00\x00\xf0?H\x01\x88\x01\x01\x12\x30\n\tfrom_year\x18\x04 \x01(\x05\x42\x18\x92\xb6\x1c\x14\t\x00\x00\x00\x00\x00\x00\xf0?)\x00\x00\x00\x00\x00\x00\xf0?@\x01H\x02\x88\x01\x01\x12\x1b\n\x04path\x18\x05 \x03(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12\x0c\n\x04name\x18\x06 \x01(\t\x12\x32\n\x06series\x18\x07 \x03(\x0b\x32\".gridwright.v1.Outcome.SeriesEntry\x12#\n\x04\x61lso\x18\x08 \x03(\x0b\x32\x15.gridwright.v1.Effect\x12#\n\x04then\x18\t \x03(\x0b\x32\x15.gridwright.v1.Factor\x1a-\n\x0bSeriesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x0e\n\x0c_probabilityB\r\n\x0b_multiplierB\x0c\n\n_from_year\"\x94\x02\n\x06\x45\x66\x66\x65\x63t\x12)\n\x08quantity\x18\x01 \x01(\x0e\x32\x17.gridwright.v1.Quantity\x12\n\n\x02of\x18\x02 \x03(\t\x12\x1d\n\x06growth\x18\x03 \x01(\x01\x42\r\x92\xb6\x1c\t\x19\x00\x00\x00\x00\x00\x00\xf0\xbf\x12/\n\nmultiplier\x18\x04 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00)\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12\x30\n\tfrom_year\x18\x05 \x01(\x05\x42\x18\x92\xb6\x1c\x14\t\x00\x00\x00\x00\x00\x00\xf0?)\x00\x00\x00\x00\x00\x00\xf0?@\x01H\x01\x88\x01\x01\x12\x1b\n\x04path\x18\x06 \x03(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12\x17\n\x0fplugin_quantity\x18\x07 \x01(\tB\r\n\x0b_multiplierB\x0c\n\n_from_year*\xa1\x01\n\x08Quantity\x12\x18\n\x14QUANTITY_UNSPECIFIED\x10\x00\x12\x19\n\x15QUANTITY_CAPITAL_COST\x10\x01\x12\x17\n\x13QUANTITY_FUEL_PRICE\x10\x02\x12\x19\n\x15QUANTITY_IMPORT_PRICE\x10\x03\x12\x19\n\x15QUANTITY_EXPORT_PRICE\x10\x04\x12\x11\n\rQUANTITY_LOAD\x10\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,7 +35,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FACTOR'].fields_by_name['name']._loaded_options = None
   _globals['_FACTOR'].fields_by_name['name']._serialized_options = b'\222\266\034\0020\001'
   _globals['_FACTOR'].fields_by_name['known_from_year']._loaded_options = None
-  _globals['_FACTOR'].fields_by_name['known_from_year']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\360?'
+  _globals['_FACTOR'].fields_by_name['known_from_year']._serialized_options = b'\222\266\034\013\t\000\000\000\000\000\000\360?@\001'
   _globals['_FACTOR'].fields_by_name['outcomes']._loaded_options = None
   _globals['_FACTOR'].fields_by_name['outcomes']._serialized_options = b'\222\266\034\0020\001'
   _globals['_OUTCOME_SERIESENTRY']._loaded_options = None
@@ -47,7 +47,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_OUTCOME'].fields_by_name['multiplier']._loaded_options = None
   _globals['_OUTCOME'].fields_by_name['multiplier']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\000\000)\000\000\000\000\000\000\360?'
   _globals['_OUTCOME'].fields_by_name['from_year']._loaded_options = None
-  _globals['_OUTCOME'].fields_by_name['from_year']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\360?)\000\000\000\000\000\000\360?'
+  _globals['_OUTCOME'].fields_by_name['from_year']._serialized_options = b'\222\266\034\024\t\000\000\000\000\000\000\360?)\000\000\000\000\000\000\360?@\001'
   _globals['_OUTCOME'].fields_by_name['path']._loaded_options = None
   _globals['_OUTCOME'].fields_by_name['path']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
   _globals['_EFFECT'].fields_by_name['growth']._loaded_options = None
@@ -55,21 +55,21 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_EFFECT'].fields_by_name['multiplier']._loaded_options = None
   _globals['_EFFECT'].fields_by_name['multiplier']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\000\000)\000\000\000\000\000\000\360?'
   _globals['_EFFECT'].fields_by_name['from_year']._loaded_options = None
-  _globals['_EFFECT'].fields_by_name['from_year']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\360?)\000\000\000\000\000\000\360?'
+  _globals['_EFFECT'].fields_by_name['from_year']._serialized_options = b'\222\266\034\024\t\000\000\000\000\000\000\360?)\000\000\000\000\000\000\360?@\001'
   _globals['_EFFECT'].fields_by_name['path']._loaded_options = None
   _globals['_EFFECT'].fields_by_name['path']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
-  _globals['_QUANTITY']._serialized_start=1226
-  _globals['_QUANTITY']._serialized_end=1387
+  _globals['_QUANTITY']._serialized_start=1232
+  _globals['_QUANTITY']._serialized_end=1393
   _globals['_UNCERTAINTY']._serialized_start=75
   _globals['_UNCERTAINTY']._serialized_end=265
   _globals['_UNCERTAINTY_DISPATCH']._serialized_start=185
   _globals['_UNCERTAINTY_DISPATCH']._serialized_end=265
   _globals['_FACTOR']._serialized_start=268
-  _globals['_FACTOR']._serialized_end=493
-  _globals['_OUTCOME']._serialized_start=496
-  _globals['_OUTCOME']._serialized_end=946
-  _globals['_OUTCOME_SERIESENTRY']._serialized_start=856
-  _globals['_OUTCOME_SERIESENTRY']._serialized_end=901
-  _globals['_EFFECT']._serialized_start=949
-  _globals['_EFFECT']._serialized_end=1223
+  _globals['_FACTOR']._serialized_end=495
+  _globals['_OUTCOME']._serialized_start=498
+  _globals['_OUTCOME']._serialized_end=950
+  _globals['_OUTCOME_SERIESENTRY']._serialized_start=860
+  _globals['_OUTCOME_SERIESENTRY']._serialized_end=905
+  _globals['_EFFECT']._serialized_start=953
+  _globals['_EFFECT']._serialized_end=1229
 # @@protoc_insertion_point(module_scope)

@@ -53,6 +53,8 @@ class Horizon(_message.Message):
     STAGE_YEARS_FIELD_NUMBER: _builtins.int
     OPERATING_COSTS_AT_FIELD_NUMBER: _builtins.int
     SPLIT_YEARS_FIELD_NUMBER: _builtins.int
+    FIRST_YEAR_FIELD_NUMBER: _builtins.int
+    CURRENCY_FIELD_NUMBER: _builtins.int
     years: _builtins.int
     """Years planned, 1 to 100. They count from 1."""
     discount_rate: _builtins.float
@@ -63,6 +65,12 @@ class Horizon(_message.Message):
     """
     operating_costs_at: Global___Horizon.CostTiming.ValueType
     """Default `year_end`."""
+    first_year: _builtins.int
+    """The calendar year of year 1. Results are then labelled by calendar year, and any key that names
+    a year also takes one. The `year` fields of a result still count from 1. Default: none.
+    """
+    currency: _builtins.str
+    """What the study's money is called in results, such as `USD`. Nothing is converted. Default: none."""
     @_builtins.property
     def split_years(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Further years in which a stage starts, such as the year after a life ends. Default: none."""
@@ -75,19 +83,25 @@ class Horizon(_message.Message):
         stage_years: _builtins.int | None = ...,
         operating_costs_at: Global___Horizon.CostTiming.ValueType = ...,
         split_years: _abc.Iterable[_builtins.int] | None = ...,
+        first_year: _builtins.int | None = ...,
+        currency: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_stage_years", b"_stage_years", "_years", b"_years", "discount_rate", b"discount_rate", "stage_years", b"stage_years", "years", b"years"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_first_year", b"_first_year", "_stage_years", b"_stage_years", "_years", b"_years", "discount_rate", b"discount_rate", "first_year", b"first_year", "stage_years", b"stage_years", "years", b"years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_stage_years", b"_stage_years", "_years", b"_years", "discount_rate", b"discount_rate", "operating_costs_at", b"operating_costs_at", "split_years", b"split_years", "stage_years", b"stage_years", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_first_year", b"_first_year", "_stage_years", b"_stage_years", "_years", b"_years", "currency", b"currency", "discount_rate", b"discount_rate", "first_year", b"first_year", "operating_costs_at", b"operating_costs_at", "split_years", b"split_years", "stage_years", b"stage_years", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__discount_rate: _TypeAlias = _typing.Literal["discount_rate"]  # noqa: Y015
     _WhichOneofArgType__discount_rate: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate"]  # noqa: Y015
+    _WhichOneofReturnType__first_year: _TypeAlias = _typing.Literal["first_year"]  # noqa: Y015
+    _WhichOneofArgType__first_year: _TypeAlias = _typing.Literal["_first_year", b"_first_year"]  # noqa: Y015
     _WhichOneofReturnType__stage_years: _TypeAlias = _typing.Literal["stage_years"]  # noqa: Y015
     _WhichOneofArgType__stage_years: _TypeAlias = _typing.Literal["_stage_years", b"_stage_years"]  # noqa: Y015
     _WhichOneofReturnType__years: _TypeAlias = _typing.Literal["years"]  # noqa: Y015
     _WhichOneofArgType__years: _TypeAlias = _typing.Literal["_years", b"_years"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__discount_rate) -> _WhichOneofReturnType__discount_rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__first_year) -> _WhichOneofReturnType__first_year | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__stage_years) -> _WhichOneofReturnType__stage_years | None: ...
     @_typing.overload
