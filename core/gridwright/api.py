@@ -113,10 +113,10 @@ from gridwright.study.series import own_calendar as own_calendar
 from gridwright.study.series import unit_factor as unit_factor
 from gridwright.study.zones import Zone as Zone
 from gridwright.system.asset import Asset as Asset
-from gridwright.system.asset import Fleet as Fleet
 from gridwright.system.asset import Size as Size
 from gridwright.system.context import Context as Context
 from gridwright.system.contingency import Contingency as Contingency
+from gridwright.system.fleet import Fleet as Fleet
 from gridwright.system.futures.scenarios import Driver as Driver
 from gridwright.system.futures.scenarios import Scenarios as Scenarios
 from gridwright.system.futures.scenarios import Uncertain as Uncertain

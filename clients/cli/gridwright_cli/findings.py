@@ -83,6 +83,13 @@ def _investors(details: BilevelDetails) -> Iterator[str]:
 def _finance(details: FinanceDetails) -> Iterator[str]:
     if details.cash_flows:
         yield f"Capital after incentives is {number(details.capital_after_incentives)}."
+    for contract in details.contracts[:_MOST_LINES]:
+        year, payment = next((y, x) for y, x in enumerate(contract.payments, start=1) if x)
+        price = f", or {contract.price_per_kwh:.3g} a kWh at year 1's price"
+        yield (
+            f"{contract.site} pays the owner of {contract.technology} {number(payment)} in year "
+            f"{year}{price * contract.HasField('price_per_kwh')}."
+        )
     if details.HasField("npv"):
         figures = [f"net present value {number(details.npv)}"]
         figures += [f"rate of return {details.irr:.1%}"] * details.HasField("irr")

@@ -12,9 +12,10 @@ from gridwright.algebra.program import Label
 from gridwright.audit.bill import BillBook
 from gridwright.audit.findings import Findings
 from gridwright.audit.replay import PeriodReplay, Record
-from gridwright.system.asset import Asset, Fleet, Sizes
+from gridwright.system.asset import Asset, Sizes
 from gridwright.system.context import Context
 from gridwright.system.fixed import PlanEntries
+from gridwright.system.fleet import Fleet
 from gridwright.system.futures.tree import Stage
 from gridwright.system.ledger import Cost, Measure, entered_by
 from gridwright.system.network.wires import Wires

@@ -93,7 +93,7 @@ def _write_costs(plan: PlanReplay, result: Result) -> None:
     for cost in plan.costs:
         weights = context.scenarios.probability[cost.scenarios] * cost.amount[cost.elements]
         nominal = weights @ context.ledger.nominal(cost)
-        present = nominal * context.ledger.discount(cost.years, cost.is_capital)
+        present = nominal * context.ledger.discount_of(cost)
         owner, outside = cost.owner, not context.counts(cost)
         for position in np.flatnonzero(nominal):
             year = int(cost.years[position])

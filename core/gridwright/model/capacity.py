@@ -8,7 +8,8 @@ import numpy as np
 
 from gridwright.algebra.expression import Array, Expr
 from gridwright.model.planning import Planning
-from gridwright.system.asset import Asset, Fleet, Size, Sizes
+from gridwright.system.asset import Asset, Size, Sizes
+from gridwright.system.fleet import Fleet
 from gridwright.system.futures.tree import Stage
 
 

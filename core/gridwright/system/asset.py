@@ -1,12 +1,9 @@
-"""A technology at a site: its sizes, its vintages and what owning them costs.
-
-The model passes expressions through this module and the audit passes numbers.
-"""
+"""A technology at a site: its sizes, its life and the limits on building it."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,9 +13,7 @@ from gridwright.algebra.expression import Array, Indices
 from gridwright.algebra.program import Label
 from gridwright.errors import Issue
 from gridwright.interfaces.technology import Technology
-from gridwright.system.futures.scenarios import Driver
 from gridwright.system.futures.tree import Stage, stage_starts
-from gridwright.system.ledger import Cost
 from gridwright.v1 import technology_pb2
 from gridwright.v1.study_pb2 import Study
 
@@ -41,6 +36,8 @@ class Size:
     """Makes it this combination of free sizes, instead of a decision of its own."""
     typical: float | None = None
     """Its usual magnitude. Default: the site's typical kW."""
+    om_per_year: float = 0.0
+    """Fixed O&M per unit in service, besides the technology's own per kW."""
 
 
 class Asset:
@@ -117,6 +114,10 @@ class Asset:
             if size.existing > size.maximum:
                 found = f"{size.existing:g} {size.name} exist, above the limit of {size.maximum:g}"
                 yield Issue(self.path, f"{found}, which counts existing capacity; raise the limit")
+        for position, part in enumerate(self.spec.replacements):
+            if part.cost_per_kwh and "kwh" not in self.sizes:
+                place = f"{self.path}.replacements[{position}].cost_per_kwh"
+                yield Issue(place, f"{self.label.place} has no kWh; use cost_per_kw")
         most_kw = max(self.build_limit(stage) for stage in stages)
         endless = [s.name for s in self.free_sizes if math.isinf(self.largest(s.name, most_kw))]
         if self.is_lumpy and endless:
@@ -147,102 +148,3 @@ def not_a_stage_start(year: int, starts: Sequence[int]) -> str:
     if len(starts) > 8 and len(set(np.diff(starts))) == 1:
         listed = f"1, {starts[1]}, ... {starts[-1]}"
     return f"no stage starts in year {year}; use one of {listed}"
-
-
-@dataclass(eq=False)
-class Vintage:
-    """Capacity of one age."""
-
-    built_year: int
-    """0 for existing capacity."""
-    born: int
-    """The year in which it was 0 years old."""
-    last_year: float
-    """Of its life."""
-    remaining: dict[int, Sizes] = field(default_factory=dict)
-    """By the index of each stage that it serves."""
-    salvage: Cost | None = None
-    """Its credit for life left at the horizon, if it earns one."""
-
-
-class Fleet:
-    """An asset's vintages, and the costs of buying, keeping and retiring them."""
-
-    def __init__(
-        self,
-        asset: Asset,
-        stages: Sequence[Stage],
-        build: Callable[[Stage], tuple[Sizes, Any]],
-        retire: Callable[[Stage, int], Sizes],
-    ) -> None:
-        """`build` gives a stage's new sizes and whether there are any; `retire`, a vintage's."""
-        self.asset = asset
-        self.vintages: list[Vintage] = []
-        self.costs: list[Cost] = []
-        self._stages = stages
-        self._retire = retire
-        self._price = (Driver("capital_cost", asset.spec.name),)
-        spec = asset.spec
-        if any(size.existing for size in asset.sizes.values()):
-            born = 1 - spec.existing_age_years
-            count = len(stages[0].nodes)
-            sizes = {name: np.full(count, size.existing) for name, size in asset.sizes.items()}
-            self._follow(Vintage(0, born, asset.last_year(0)), sizes, stages[0])
-        for stage in filter(asset.may_build, stages):
-            new, is_built = build(stage)
-            year = stage.first_year
-            capital = self._value(new) + is_built * spec.fixed_cost
-            years = asset.life or stages[-1].last_year - year + 1
-            self.costs.append(
-                Cost.capital(
-                    "capital", capital, asset.label, stage, drivers=self._price, life=years
-                )
-            )
-            self._follow(Vintage(year, year, asset.last_year(year)), new, stage)
-
-    def serving(self, stage: Stage) -> list[Vintage]:
-        """Return the vintages that may be in service in a stage."""
-        return [vintage for vintage in self.vintages if stage.index in vintage.remaining]
-
-    def in_service(self, stage: Stage, size: str) -> Any:
-        """Return a size's capacity at each node of a stage."""
-        amounts = (vintage.remaining[stage.index][size] for vintage in self.serving(stage))
-        return sum(amounts, np.zeros(len(stage.nodes)))
-
-    def _value(self, sizes: Sizes) -> Any:
-        return sum(sizes[name] * size.cost for name, size in self.asset.sizes.items())
-
-    def _follow(self, vintage: Vintage, sizes: Sizes, since: Stage) -> None:
-        asset, label = self.asset, self.asset.label
-        self.vintages.append(vintage)
-        before = since
-        for stage in self._stages[since.index :]:
-            if len(stage.nodes) > 1:
-                parents = stage.nodes.within(before.nodes)
-                sizes = {name: amount[parents] for name, amount in sizes.items()}
-            before = stage
-            if stage.last_year > vintage.last_year:
-                self._pay_retirement(sizes, stage)
-                return
-            if asset.spec.may_retire and stage.first_year > vintage.built_year:
-                retired = self._retire(stage, vintage.built_year)
-                self._pay_retirement(retired, stage)
-                sizes = {name: sizes[name] - retired[name] for name in sizes}
-            vintage.remaining[stage.index] = sizes
-            if (rates := asset.fixed_om(stage.years - vintage.born)).any():
-                self.costs.append(
-                    Cost.on_nodes("fixed_om", sizes["kw"], label, stage, factors=rates)
-                )
-        horizon = before.last_year
-        if vintage.built_year and asset.life and vintage.last_year > horizon:
-            credit = self._value(sizes) * (-(vintage.last_year - horizon) / asset.life)
-            vintage.salvage = Cost.capital(
-                "salvage", credit, label, before, horizon + 1, drivers=self._price
-            )
-            self.costs.append(vintage.salvage)
-
-    def _pay_retirement(self, sizes: Sizes, stage: Stage) -> None:
-        if price := self.asset.spec.retirement_cost_per_kw:
-            self.costs.append(
-                Cost.capital("retirement", sizes["kw"] * price, self.asset.label, stage)
-            )

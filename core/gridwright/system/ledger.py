@@ -43,6 +43,10 @@ class Cost:
     Default: its account, if it is running income or falls on another owner."""
     plugin: str = ""
     """The plugin that entered it; empty for the core. The engine fills this in."""
+    at_year_end: bool = False
+    """Paid at the end of its year, whenever operating costs fall."""
+    built_year: int | None = None
+    """For the cost of one vintage of a technology: when that was built, or 0 if it exists."""
 
     @staticmethod
     def on_nodes(account: str, amount: Any, owner: Label, stage: Stage, **details: Any) -> Cost:
@@ -89,6 +93,14 @@ class Ledger:
         growth = 1.0 + (self._rate if rate is None else rate)
         return np.asarray(growth ** -self.times(years, is_capital))
 
+    def times_of(self, cost: Cost) -> Indices:
+        """Return when each of a cost's payments is made, in years from the start."""
+        return cost.years if cost.at_year_end else self.times(cost.years, cost.is_capital)
+
+    def discount_of(self, cost: Cost, rate: float | None = None) -> Array:
+        """Return the present value of one unit of each of a cost's payments."""
+        return self.discount(self.times_of(cost) + 1, True, rate)
+
     def growth(self, drivers: Sequence[Driver], scenarios: Indices, years: Indices) -> Array:
         """Return the product of drivers by scenario and year."""
         product = np.ones((len(scenarios), len(years)))
@@ -104,7 +116,7 @@ class Ledger:
 
     def present(self, cost: Cost, rate: float | None = None) -> Array:
         """Return the same, discounted."""
-        return self.nominal(cost) * self.discount(cost.years, cost.is_capital, rate)
+        return self.nominal(cost) * self.discount_of(cost, rate)
 
     def expected(self, costs: Iterable[Cost], rate: float | None = None) -> Expr:
         """Return the probability-weighted present value of costs."""

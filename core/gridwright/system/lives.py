@@ -14,6 +14,7 @@ def lost_life_warnings(assets: Sequence[Asset], stages: Sequence[Stage]) -> Iter
     """Yield how much life each asset loses, and the stages that would lose none."""
     remedy = _remedy(assets, stages)
     for asset in assets:
+        yield from _replacement_warnings(asset, stages[-1].last_year)
         if (life := asset.life) is None:
             continue
         if _exists(asset) and (years := _lost_years(asset, 0, stages)):
@@ -35,6 +36,21 @@ def lost_life_warnings(assets: Sequence[Asset], stages: Sequence[Stage]) -> Iter
                 f"{asset.label.place}: its life ends inside a stage, and it is left out of that "
                 f"whole stage. Built in year {year}, it loses {losses[year]} of its {life} years "
                 f"({losses[year] / life:.0%}), so the plan undervalues it; {remedy}."
+            )
+
+
+def _replacement_warnings(asset: Asset, horizon: int) -> Iterator[str]:
+    for position, part in enumerate(asset.spec.replacements):
+        place = f"{asset.path}.replacements[{position}] ({asset.label.place})"
+        if asset.life and part.after_years >= asset.life:
+            yield (
+                f"{place} is never paid: the capacity leaves service after its lifetime_years of "
+                f"{asset.life}. Give the whole life, with its replacements, as lifetime_years."
+            )
+        elif part.after_years == horizon:
+            yield (
+                f"{place} is paid as the horizon ends, so the plan gets no use of it. To leave "
+                "that cost out, drop it."
             )
 
 

@@ -326,6 +326,7 @@ class UpgradeOption(_message.Message):
     OM_PER_YEAR_FIELD_NUMBER: _builtins.int
     COST_ESCALATION_FIELD_NUMBER: _builtins.int
     CARRYING_CHARGE_FIELD_NUMBER: _builtins.int
+    SALVAGE_FIELD_NUMBER: _builtins.int
     cost: _builtins.float
     """Capital cost in year 1, money."""
     rating_kw: _builtins.float
@@ -354,6 +355,8 @@ class UpgradeOption(_message.Message):
     """In place of capital and salvage, this share of its cost is paid as an operating cost in each
     year of service. Default: it is paid as capital.
     """
+    salvage: _builtins.bool
+    """Whether life left at the horizon is credited. Default true."""
     @_builtins.property
     def seasons(self) -> _containers.RepeatedCompositeFieldContainer[Global___Season]:
         """Ratings that replace its own in some months."""
@@ -374,10 +377,11 @@ class UpgradeOption(_message.Message):
         om_per_year: _builtins.float = ...,
         cost_escalation: _builtins.float = ...,
         carrying_charge: _builtins.float | None = ...,
+        salvage: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_carrying_charge", b"_carrying_charge", "_cost", b"_cost", "_earliest_year", b"_earliest_year", "_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_lifetime_years", b"_lifetime_years", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "carrying_charge", b"carrying_charge", "cost", b"cost", "earliest_year", b"earliest_year", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "lifetime_years", b"lifetime_years", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_carrying_charge", b"_carrying_charge", "_cost", b"_cost", "_earliest_year", b"_earliest_year", "_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_lifetime_years", b"_lifetime_years", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_salvage", b"_salvage", "carrying_charge", b"carrying_charge", "cost", b"cost", "earliest_year", b"earliest_year", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "lifetime_years", b"lifetime_years", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "salvage", b"salvage"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_carrying_charge", b"_carrying_charge", "_cost", b"_cost", "_earliest_year", b"_earliest_year", "_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_lifetime_years", b"_lifetime_years", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "after", b"after", "carrying_charge", b"carrying_charge", "cost", b"cost", "cost_escalation", b"cost_escalation", "earliest_year", b"earliest_year", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "lifetime_years", b"lifetime_years", "name", b"name", "om_per_year", b"om_per_year", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "seasons", b"seasons"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_carrying_charge", b"_carrying_charge", "_cost", b"_cost", "_earliest_year", b"_earliest_year", "_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_lifetime_years", b"_lifetime_years", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_salvage", b"_salvage", "after", b"after", "carrying_charge", b"carrying_charge", "cost", b"cost", "cost_escalation", b"cost_escalation", "earliest_year", b"earliest_year", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "lifetime_years", b"lifetime_years", "name", b"name", "om_per_year", b"om_per_year", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "salvage", b"salvage", "seasons", b"seasons"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__carrying_charge: _TypeAlias = _typing.Literal["carrying_charge"]  # noqa: Y015
     _WhichOneofArgType__carrying_charge: _TypeAlias = _typing.Literal["_carrying_charge", b"_carrying_charge"]  # noqa: Y015
@@ -395,6 +399,8 @@ class UpgradeOption(_message.Message):
     _WhichOneofArgType__rating_kva: _TypeAlias = _typing.Literal["_rating_kva", b"_rating_kva"]  # noqa: Y015
     _WhichOneofReturnType__rating_kw: _TypeAlias = _typing.Literal["rating_kw"]  # noqa: Y015
     _WhichOneofArgType__rating_kw: _TypeAlias = _typing.Literal["_rating_kw", b"_rating_kw"]  # noqa: Y015
+    _WhichOneofReturnType__salvage: _TypeAlias = _typing.Literal["salvage"]  # noqa: Y015
+    _WhichOneofArgType__salvage: _TypeAlias = _typing.Literal["_salvage", b"_salvage"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__carrying_charge) -> _WhichOneofReturnType__carrying_charge | None: ...
     @_typing.overload
@@ -411,6 +417,8 @@ class UpgradeOption(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rating_kva) -> _WhichOneofReturnType__rating_kva | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rating_kw) -> _WhichOneofReturnType__rating_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__salvage) -> _WhichOneofReturnType__salvage | None: ...
 
 Global___UpgradeOption: _TypeAlias = UpgradeOption  # noqa: Y015
 

@@ -45,6 +45,8 @@ class Technology(_message.Message):
     RETIREMENT_COST_PER_KW_FIELD_NUMBER: _builtins.int
     PHASES_FIELD_NUMBER: _builtins.int
     DELTA_FIELD_NUMBER: _builtins.int
+    REPLACEMENTS_FIELD_NUMBER: _builtins.int
+    SALVAGE_FIELD_NUMBER: _builtins.int
     EMERGENCY_ONLY_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique within the site."""
@@ -84,6 +86,8 @@ class Technology(_message.Message):
     """The phases that share its power equally, such as `b`. Default: it is connected as its site is."""
     delta: _builtins.bool
     """It is connected between its own phases, not from each to neutral. Default false."""
+    salvage: _builtins.bool
+    """Whether life left at the horizon is credited. Default true."""
     emergency_only: _builtins.bool
     """It delivers only with a branch's element lost (N-1), or in an outage. Default false."""
     @_builtins.property
@@ -101,6 +105,10 @@ class Technology(_message.Message):
     @_builtins.property
     def om_by_age(self) -> _containers.RepeatedCompositeFieldContainer[Global___AgedCost]:
         """Fixed O&M that replaces `om_per_kw_year` as capacity ages, by rising age."""
+
+    @_builtins.property
+    def replacements(self) -> _containers.RepeatedCompositeFieldContainer[Global___Replacement]:
+        """Parts that are bought again as each vintage ages, existing capacity included. Default: none."""
 
     def __init__(
         self,
@@ -125,11 +133,13 @@ class Technology(_message.Message):
         retirement_cost_per_kw: _builtins.float = ...,
         phases: _builtins.str = ...,
         delta: _builtins.bool = ...,
+        replacements: _abc.Iterable[Global___Replacement] | None = ...,
+        salvage: _builtins.bool | None = ...,
         emergency_only: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_existing_age_years", b"_existing_age_years", "_lifetime_years", b"_lifetime_years", "_max_kw", b"_max_kw", "_may_export", b"_may_export", "_unit_kw", b"_unit_kw", "existing_age_years", b"existing_age_years", "lifetime_years", b"lifetime_years", "max_kw", b"max_kw", "may_export", b"may_export", "options", b"options", "unit_kw", b"unit_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_existing_age_years", b"_existing_age_years", "_lifetime_years", b"_lifetime_years", "_max_kw", b"_max_kw", "_may_export", b"_may_export", "_salvage", b"_salvage", "_unit_kw", b"_unit_kw", "existing_age_years", b"existing_age_years", "lifetime_years", b"lifetime_years", "max_kw", b"max_kw", "may_export", b"may_export", "options", b"options", "salvage", b"salvage", "unit_kw", b"unit_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_existing_age_years", b"_existing_age_years", "_lifetime_years", b"_lifetime_years", "_max_kw", b"_max_kw", "_may_export", b"_may_export", "_unit_kw", b"_unit_kw", "build_years", b"build_years", "cost_per_kw", b"cost_per_kw", "delta", b"delta", "emergency_only", b"emergency_only", "existing_age_years", b"existing_age_years", "existing_kw", b"existing_kw", "fixed_cost", b"fixed_cost", "lifetime_years", b"lifetime_years", "max_build_kw", b"max_build_kw", "max_kw", b"max_kw", "may_export", b"may_export", "may_retire", b"may_retire", "name", b"name", "om_by_age", b"om_by_age", "om_per_kw_year", b"om_per_kw_year", "om_per_kwh", b"om_per_kwh", "options", b"options", "phases", b"phases", "retirement_cost_per_kw", b"retirement_cost_per_kw", "type", b"type", "unit_kw", b"unit_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_existing_age_years", b"_existing_age_years", "_lifetime_years", b"_lifetime_years", "_max_kw", b"_max_kw", "_may_export", b"_may_export", "_salvage", b"_salvage", "_unit_kw", b"_unit_kw", "build_years", b"build_years", "cost_per_kw", b"cost_per_kw", "delta", b"delta", "emergency_only", b"emergency_only", "existing_age_years", b"existing_age_years", "existing_kw", b"existing_kw", "fixed_cost", b"fixed_cost", "lifetime_years", b"lifetime_years", "max_build_kw", b"max_build_kw", "max_kw", b"max_kw", "may_export", b"may_export", "may_retire", b"may_retire", "name", b"name", "om_by_age", b"om_by_age", "om_per_kw_year", b"om_per_kw_year", "om_per_kwh", b"om_per_kwh", "options", b"options", "phases", b"phases", "replacements", b"replacements", "retirement_cost_per_kw", b"retirement_cost_per_kw", "salvage", b"salvage", "type", b"type", "unit_kw", b"unit_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__existing_age_years: _TypeAlias = _typing.Literal["existing_age_years"]  # noqa: Y015
     _WhichOneofArgType__existing_age_years: _TypeAlias = _typing.Literal["_existing_age_years", b"_existing_age_years"]  # noqa: Y015
@@ -139,6 +149,8 @@ class Technology(_message.Message):
     _WhichOneofArgType__max_kw: _TypeAlias = _typing.Literal["_max_kw", b"_max_kw"]  # noqa: Y015
     _WhichOneofReturnType__may_export: _TypeAlias = _typing.Literal["may_export"]  # noqa: Y015
     _WhichOneofArgType__may_export: _TypeAlias = _typing.Literal["_may_export", b"_may_export"]  # noqa: Y015
+    _WhichOneofReturnType__salvage: _TypeAlias = _typing.Literal["salvage"]  # noqa: Y015
+    _WhichOneofArgType__salvage: _TypeAlias = _typing.Literal["_salvage", b"_salvage"]  # noqa: Y015
     _WhichOneofReturnType__unit_kw: _TypeAlias = _typing.Literal["unit_kw"]  # noqa: Y015
     _WhichOneofArgType__unit_kw: _TypeAlias = _typing.Literal["_unit_kw", b"_unit_kw"]  # noqa: Y015
     @_typing.overload
@@ -150,9 +162,54 @@ class Technology(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__may_export) -> _WhichOneofReturnType__may_export | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__salvage) -> _WhichOneofReturnType__salvage | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__unit_kw) -> _WhichOneofReturnType__unit_kw | None: ...
 
 Global___Technology: _TypeAlias = Technology  # noqa: Y015
+
+@_typing.final
+class Replacement(_message.Message):
+    """Parts bought again once. The technology's `capital_cost` factors move their price too."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AFTER_YEARS_FIELD_NUMBER: _builtins.int
+    COST_PER_KW_FIELD_NUMBER: _builtins.int
+    COST_PER_KWH_FIELD_NUMBER: _builtins.int
+    RESETS_FADE_FIELD_NUMBER: _builtins.int
+    after_years: _builtins.int
+    """It is paid at the end of this year of a vintage's life, and deducted from tax then. Capacity
+    that leaves service at that moment is not replaced.
+    """
+    cost_per_kw: _builtins.float
+    """Money of that year, per kW. Default 0."""
+    cost_per_kwh: _builtins.float
+    """The same per kWh of storage. Default 0."""
+    resets_fade: _builtins.bool
+    """Whether storage then has its full kWh again. Give false for an inverter alone. Default true."""
+    def __init__(
+        self,
+        *,
+        after_years: _builtins.int | None = ...,
+        cost_per_kw: _builtins.float = ...,
+        cost_per_kwh: _builtins.float = ...,
+        resets_fade: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_after_years", b"_after_years", "_resets_fade", b"_resets_fade", "after_years", b"after_years", "resets_fade", b"resets_fade"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_years", b"_after_years", "_resets_fade", b"_resets_fade", "after_years", b"after_years", "cost_per_kw", b"cost_per_kw", "cost_per_kwh", b"cost_per_kwh", "resets_fade", b"resets_fade"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__after_years: _TypeAlias = _typing.Literal["after_years"]  # noqa: Y015
+    _WhichOneofArgType__after_years: _TypeAlias = _typing.Literal["_after_years", b"_after_years"]  # noqa: Y015
+    _WhichOneofReturnType__resets_fade: _TypeAlias = _typing.Literal["resets_fade"]  # noqa: Y015
+    _WhichOneofArgType__resets_fade: _TypeAlias = _typing.Literal["_resets_fade", b"_resets_fade"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__after_years) -> _WhichOneofReturnType__after_years | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__resets_fade) -> _WhichOneofReturnType__resets_fade | None: ...
+
+Global___Replacement: _TypeAlias = Replacement  # noqa: Y015
 
 @_typing.final
 class AgedCost(_message.Message):

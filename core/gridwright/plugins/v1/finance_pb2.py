@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from gridwright.v1 import rules_pb2 as gridwright_dot_v1_dot_rules__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#gridwright/plugins/v1/finance.proto\x12\x15gridwright.plugins.v1\x1a\x19gridwright/v1/rules.proto\"\xae\x02\n\x07\x46inance\x12(\n\x08tax_rate\x18\x01 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00\xf0?\x12-\n\rom_escalation\x18\x02 \x01(\x01\x42\x16\x92\xb6\x1c\x12\x19\x00\x00\x00\x00\x00\x00\xf0\xbf!\x00\x00\x00\x00\x00\x00\xf0?\x12\x1b\n\x13\x65scalate_first_year\x18\x03 \x01(\x08\x12\x42\n\nincentives\x18\x04 \x03(\x0b\x32..gridwright.plugins.v1.Finance.IncentivesEntry\x12\x13\n\x0btaxed_sites\x18\x05 \x03(\t\x1aT\n\x0fIncentivesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x30\n\x05value\x18\x02 \x01(\x0b\x32!.gridwright.plugins.v1.Incentives:\x02\x38\x01\"\xb8\x05\n\nIncentives\x12*\n\ntax_credit\x18\x01 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x00\xf0?\x12\x44\n\x0c\x64\x65preciation\x18\x02 \x01(\x0e\x32..gridwright.plugins.v1.Incentives.Depreciation\x12%\n\x05\x62onus\x18\x03 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x00\xf0?\x12=\n\x0f\x62\x61sis_reduction\x18\x04 \x01(\x01\x42\x1f\x92\xb6\x1c\x1b\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x00\xf0?)\x00\x00\x00\x00\x00\x00\xe0?H\x00\x88\x01\x01\x12$\n\rrebate_per_kw\x18\x05 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12%\n\x0erebate_per_kwh\x18\x06 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12&\n\nmax_rebate\x18\x07 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12\'\n\tlast_year\x18\x08 \x01(\x05\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\xf0?@\x01H\x02\x88\x01\x01\"\x82\x02\n\x0c\x44\x65preciation\x12\x1c\n\x18\x44\x45PRECIATION_UNSPECIFIED\x10\x00\x12\x1e\n\x1a\x44\x45PRECIATION_STRAIGHT_LINE\x10\x01\x12\x15\n\x11\x44\x45PRECIATION_NONE\x10\x02\x12\x18\n\x14\x44\x45PRECIATION_MACRS_3\x10\x03\x12\x18\n\x14\x44\x45PRECIATION_MACRS_5\x10\x05\x12\x18\n\x14\x44\x45PRECIATION_MACRS_7\x10\x07\x12\x19\n\x15\x44\x45PRECIATION_MACRS_10\x10\n\x12\x19\n\x15\x44\x45PRECIATION_MACRS_15\x10\x0f\x12\x19\n\x15\x44\x45PRECIATION_MACRS_20\x10\x14\x42\x12\n\x10_basis_reductionB\r\n\x0b_max_rebateB\x0c\n\n_last_year\"\xfc\x02\n\x0e\x46inanceDetails\x12\x33\n\ncash_flows\x18\x01 \x03(\x0b\x32\x1f.gridwright.plugins.v1.CashFlow\x12\x17\n\x0flife_cycle_cost\x18\x02 \x01(\x01\x12 \n\x18\x63\x61pital_after_incentives\x18\x03 \x01(\x01\x12\x10\n\x08\x62\x61seline\x18\x04 \x01(\t\x12%\n\x18\x62\x61seline_life_cycle_cost\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03npv\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x03irr\x18\x07 \x01(\x01H\x02\x88\x01\x01\x12\x1a\n\rpayback_years\x18\x08 \x01(\x01H\x03\x88\x01\x01\x12%\n\x18\x64iscounted_payback_years\x18\t \x01(\x01H\x04\x88\x01\x01\x42\x1b\n\x19_baseline_life_cycle_costB\x06\n\x04_npvB\x06\n\x04_irrB\x10\n\x0e_payback_yearsB\x1b\n\x19_discounted_payback_years\"\xd2\x02\n\x08\x43\x61shFlow\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12?\n\x08\x61\x63\x63ounts\x18\x02 \x03(\x0b\x32-.gridwright.plugins.v1.CashFlow.AccountsEntry\x12\x0c\n\x04\x63ost\x18\x03 \x01(\x01\x12\x1a\n\rbaseline_cost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06saving\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x1e\n\x11\x63umulative_saving\x18\x06 \x01(\x01H\x02\x88\x01\x01\x12\x1e\n\x11\x64iscounted_saving\x18\x07 \x01(\x01H\x03\x88\x01\x01\x1a/\n\rAccountsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x10\n\x0e_baseline_costB\t\n\x07_savingB\x14\n\x12_cumulative_savingB\x14\n\x12_discounted_savingb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#gridwright/plugins/v1/finance.proto\x12\x15gridwright.plugins.v1\x1a\x19gridwright/v1/rules.proto\"\xd3\x03\n\x07\x46inance\x12(\n\x08tax_rate\x18\x01 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00\xf0?\x12-\n\rom_escalation\x18\x02 \x01(\x01\x42\x16\x92\xb6\x1c\x12\x19\x00\x00\x00\x00\x00\x00\xf0\xbf!\x00\x00\x00\x00\x00\x00\xf0?\x12\x1b\n\x13\x65scalate_first_year\x18\x03 \x01(\x08\x12\x42\n\nincentives\x18\x04 \x03(\x0b\x32..gridwright.plugins.v1.Finance.IncentivesEntry\x12\x13\n\x0btaxed_sites\x18\x05 \x03(\t\x12*\n\x0e\x63\x61pital_budget\x18\x06 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12,\n\x15yearly_capital_budget\x18\x07 \x03(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12\x36\n\x0bthird_party\x18\x08 \x01(\x0b\x32!.gridwright.plugins.v1.ThirdParty\x1aT\n\x0fIncentivesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x30\n\x05value\x18\x02 \x01(\x0b\x32!.gridwright.plugins.v1.Incentives:\x02\x38\x01\x42\x11\n\x0f_capital_budget\"\xc0\x01\n\nThirdParty\x12\x34\n\rdiscount_rate\x18\x01 \x01(\x01\x42\x18\x92\xb6\x1c\x14\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x00\xf0?0\x01H\x00\x88\x01\x01\x12(\n\x08tax_rate\x18\x02 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00\xf0?\x12\x14\n\x0ctechnologies\x18\x03 \x03(\t\x12*\n\nescalation\x18\x04 \x01(\x01\x42\x16\x92\xb6\x1c\x12\x19\x00\x00\x00\x00\x00\x00\xf0\xbf!\x00\x00\x00\x00\x00\x00\xf0?B\x10\n\x0e_discount_rate\"\xb4\x01\n\x10ProductionCredit\x12#\n\x05price\x18\x01 \x01(\x01\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\x00\x00\x30\x01H\x00\x88\x01\x01\x12*\n\x05years\x18\x02 \x01(\x05\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\xf0?)\x00\x00\x00\x00\x00\x00$@H\x01\x88\x01\x01\x12*\n\nescalation\x18\x03 \x01(\x01\x42\x16\x92\xb6\x1c\x12\x19\x00\x00\x00\x00\x00\x00\xf0\xbf!\x00\x00\x00\x00\x00\x00\xf0?\x12\x0f\n\x07taxable\x18\x04 \x01(\x08\x42\x08\n\x06_priceB\x08\n\x06_years\"\xca\x07\n\nIncentives\x12*\n\ntax_credit\x18\x01 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x00\xf0?\x12\x44\n\x0c\x64\x65preciation\x18\x02 \x01(\x0e\x32..gridwright.plugins.v1.Incentives.Depreciation\x12%\n\x05\x62onus\x18\x03 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x00\xf0?\x12=\n\x0f\x62\x61sis_reduction\x18\x04 \x01(\x01\x42\x1f\x92\xb6\x1c\x1b\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x00\xf0?)\x00\x00\x00\x00\x00\x00\xe0?H\x00\x88\x01\x01\x12$\n\rrebate_per_kw\x18\x05 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12%\n\x0erebate_per_kwh\x18\x06 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12&\n\nmax_rebate\x18\x07 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12,\n\x0crebate_share\x18\t \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x00\xf0?\x12\x16\n\x0erebate_taxable\x18\n \x01(\x08\x12.\n\x10\x63redit_last_year\x18\x0b \x01(\x05\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\xf0?@\x01H\x02\x88\x01\x01\x12-\n\x0f\x62onus_last_year\x18\x0c \x01(\x05\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\xf0?@\x01H\x03\x88\x01\x01\x12\x42\n\x11production_credit\x18\r \x01(\x0b\x32\'.gridwright.plugins.v1.ProductionCredit\x12\'\n\tlast_year\x18\x08 \x01(\x05\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\xf0?@\x01H\x04\x88\x01\x01\"\x82\x02\n\x0c\x44\x65preciation\x12\x1c\n\x18\x44\x45PRECIATION_UNSPECIFIED\x10\x00\x12\x1e\n\x1a\x44\x45PRECIATION_STRAIGHT_LINE\x10\x01\x12\x15\n\x11\x44\x45PRECIATION_NONE\x10\x02\x12\x18\n\x14\x44\x45PRECIATION_MACRS_3\x10\x03\x12\x18\n\x14\x44\x45PRECIATION_MACRS_5\x10\x05\x12\x18\n\x14\x44\x45PRECIATION_MACRS_7\x10\x07\x12\x19\n\x15\x44\x45PRECIATION_MACRS_10\x10\n\x12\x19\n\x15\x44\x45PRECIATION_MACRS_15\x10\x0f\x12\x19\n\x15\x44\x45PRECIATION_MACRS_20\x10\x14\x42\x12\n\x10_basis_reductionB\r\n\x0b_max_rebateB\x13\n\x11_credit_last_yearB\x12\n\x10_bonus_last_yearB\x0c\n\n_last_year\"\xeb\x03\n\x0e\x46inanceDetails\x12\x33\n\ncash_flows\x18\x01 \x03(\x0b\x32\x1f.gridwright.plugins.v1.CashFlow\x12\x17\n\x0flife_cycle_cost\x18\x02 \x01(\x01\x12 \n\x18\x63\x61pital_after_incentives\x18\x03 \x01(\x01\x12\x10\n\x08\x62\x61seline\x18\x04 \x01(\t\x12%\n\x18\x62\x61seline_life_cycle_cost\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03npv\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x03irr\x18\x07 \x01(\x01H\x02\x88\x01\x01\x12\x1a\n\rpayback_years\x18\x08 \x01(\x01H\x03\x88\x01\x01\x12%\n\x18\x64iscounted_payback_years\x18\t \x01(\x01H\x04\x88\x01\x01\x12\x32\n\tcontracts\x18\n \x03(\x0b\x32\x1f.gridwright.plugins.v1.Contract\x12\x39\n\x10owner_cash_flows\x18\x0b \x03(\x0b\x32\x1f.gridwright.plugins.v1.CashFlowB\x1b\n\x19_baseline_life_cycle_costB\x06\n\x04_npvB\x06\n\x04_irrB\x10\n\x0e_payback_yearsB\x1b\n\x19_discounted_payback_years\"\x80\x01\n\x08\x43ontract\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x12\n\ntechnology\x18\x02 \x01(\t\x12\x10\n\x08payments\x18\x03 \x03(\x01\x12\x12\n\noutput_kwh\x18\x04 \x03(\x01\x12\x1a\n\rprice_per_kwh\x18\x05 \x01(\x01H\x00\x88\x01\x01\x42\x10\n\x0e_price_per_kwh\"\xd2\x02\n\x08\x43\x61shFlow\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12?\n\x08\x61\x63\x63ounts\x18\x02 \x03(\x0b\x32-.gridwright.plugins.v1.CashFlow.AccountsEntry\x12\x0c\n\x04\x63ost\x18\x03 \x01(\x01\x12\x1a\n\rbaseline_cost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06saving\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x1e\n\x11\x63umulative_saving\x18\x06 \x01(\x01H\x02\x88\x01\x01\x12\x1e\n\x11\x64iscounted_saving\x18\x07 \x01(\x01H\x03\x88\x01\x01\x1a/\n\rAccountsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x10\n\x0e_baseline_costB\t\n\x07_savingB\x14\n\x12_cumulative_savingB\x14\n\x12_discounted_savingb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,6 +38,22 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FINANCE'].fields_by_name['tax_rate']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\000\000!\000\000\000\000\000\000\360?'
   _globals['_FINANCE'].fields_by_name['om_escalation']._loaded_options = None
   _globals['_FINANCE'].fields_by_name['om_escalation']._serialized_options = b'\222\266\034\022\031\000\000\000\000\000\000\360\277!\000\000\000\000\000\000\360?'
+  _globals['_FINANCE'].fields_by_name['capital_budget']._loaded_options = None
+  _globals['_FINANCE'].fields_by_name['capital_budget']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_FINANCE'].fields_by_name['yearly_capital_budget']._loaded_options = None
+  _globals['_FINANCE'].fields_by_name['yearly_capital_budget']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_THIRDPARTY'].fields_by_name['discount_rate']._loaded_options = None
+  _globals['_THIRDPARTY'].fields_by_name['discount_rate']._serialized_options = b'\222\266\034\024\t\000\000\000\000\000\000\000\000\021\000\000\000\000\000\000\360?0\001'
+  _globals['_THIRDPARTY'].fields_by_name['tax_rate']._loaded_options = None
+  _globals['_THIRDPARTY'].fields_by_name['tax_rate']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\000\000!\000\000\000\000\000\000\360?'
+  _globals['_THIRDPARTY'].fields_by_name['escalation']._loaded_options = None
+  _globals['_THIRDPARTY'].fields_by_name['escalation']._serialized_options = b'\222\266\034\022\031\000\000\000\000\000\000\360\277!\000\000\000\000\000\000\360?'
+  _globals['_PRODUCTIONCREDIT'].fields_by_name['price']._loaded_options = None
+  _globals['_PRODUCTIONCREDIT'].fields_by_name['price']._serialized_options = b'\222\266\034\013\t\000\000\000\000\000\000\000\0000\001'
+  _globals['_PRODUCTIONCREDIT'].fields_by_name['years']._loaded_options = None
+  _globals['_PRODUCTIONCREDIT'].fields_by_name['years']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\360?)\000\000\000\000\000\000$@'
+  _globals['_PRODUCTIONCREDIT'].fields_by_name['escalation']._loaded_options = None
+  _globals['_PRODUCTIONCREDIT'].fields_by_name['escalation']._serialized_options = b'\222\266\034\022\031\000\000\000\000\000\000\360\277!\000\000\000\000\000\000\360?'
   _globals['_INCENTIVES'].fields_by_name['tax_credit']._loaded_options = None
   _globals['_INCENTIVES'].fields_by_name['tax_credit']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\000\000\021\000\000\000\000\000\000\360?'
   _globals['_INCENTIVES'].fields_by_name['bonus']._loaded_options = None
@@ -50,22 +66,34 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_INCENTIVES'].fields_by_name['rebate_per_kwh']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
   _globals['_INCENTIVES'].fields_by_name['max_rebate']._loaded_options = None
   _globals['_INCENTIVES'].fields_by_name['max_rebate']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_INCENTIVES'].fields_by_name['rebate_share']._loaded_options = None
+  _globals['_INCENTIVES'].fields_by_name['rebate_share']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\000\000\021\000\000\000\000\000\000\360?'
+  _globals['_INCENTIVES'].fields_by_name['credit_last_year']._loaded_options = None
+  _globals['_INCENTIVES'].fields_by_name['credit_last_year']._serialized_options = b'\222\266\034\013\t\000\000\000\000\000\000\360?@\001'
+  _globals['_INCENTIVES'].fields_by_name['bonus_last_year']._loaded_options = None
+  _globals['_INCENTIVES'].fields_by_name['bonus_last_year']._serialized_options = b'\222\266\034\013\t\000\000\000\000\000\000\360?@\001'
   _globals['_INCENTIVES'].fields_by_name['last_year']._loaded_options = None
   _globals['_INCENTIVES'].fields_by_name['last_year']._serialized_options = b'\222\266\034\013\t\000\000\000\000\000\000\360?@\001'
   _globals['_CASHFLOW_ACCOUNTSENTRY']._loaded_options = None
   _globals['_CASHFLOW_ACCOUNTSENTRY']._serialized_options = b'8\001'
   _globals['_FINANCE']._serialized_start=90
-  _globals['_FINANCE']._serialized_end=392
-  _globals['_FINANCE_INCENTIVESENTRY']._serialized_start=308
-  _globals['_FINANCE_INCENTIVESENTRY']._serialized_end=392
-  _globals['_INCENTIVES']._serialized_start=395
-  _globals['_INCENTIVES']._serialized_end=1091
-  _globals['_INCENTIVES_DEPRECIATION']._serialized_start=784
-  _globals['_INCENTIVES_DEPRECIATION']._serialized_end=1042
-  _globals['_FINANCEDETAILS']._serialized_start=1094
-  _globals['_FINANCEDETAILS']._serialized_end=1474
-  _globals['_CASHFLOW']._serialized_start=1477
-  _globals['_CASHFLOW']._serialized_end=1815
-  _globals['_CASHFLOW_ACCOUNTSENTRY']._serialized_start=1695
-  _globals['_CASHFLOW_ACCOUNTSENTRY']._serialized_end=1742
+  _globals['_FINANCE']._serialized_end=557
+  _globals['_FINANCE_INCENTIVESENTRY']._serialized_start=454
+  _globals['_FINANCE_INCENTIVESENTRY']._serialized_end=538
+  _globals['_THIRDPARTY']._serialized_start=560
+  _globals['_THIRDPARTY']._serialized_end=752
+  _globals['_PRODUCTIONCREDIT']._serialized_start=755
+  _globals['_PRODUCTIONCREDIT']._serialized_end=935
+  _globals['_INCENTIVES']._serialized_start=938
+  _globals['_INCENTIVES']._serialized_end=1908
+  _globals['_INCENTIVES_DEPRECIATION']._serialized_start=1560
+  _globals['_INCENTIVES_DEPRECIATION']._serialized_end=1818
+  _globals['_FINANCEDETAILS']._serialized_start=1911
+  _globals['_FINANCEDETAILS']._serialized_end=2402
+  _globals['_CONTRACT']._serialized_start=2405
+  _globals['_CONTRACT']._serialized_end=2533
+  _globals['_CASHFLOW']._serialized_start=2536
+  _globals['_CASHFLOW']._serialized_end=2874
+  _globals['_CASHFLOW_ACCOUNTSENTRY']._serialized_start=2754
+  _globals['_CASHFLOW_ACCOUNTSENTRY']._serialized_end=2801
 # @@protoc_insertion_point(module_scope)

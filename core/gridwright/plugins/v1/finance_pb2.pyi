@@ -51,6 +51,9 @@ class Finance(_message.Message):
     ESCALATE_FIRST_YEAR_FIELD_NUMBER: _builtins.int
     INCENTIVES_FIELD_NUMBER: _builtins.int
     TAXED_SITES_FIELD_NUMBER: _builtins.int
+    CAPITAL_BUDGET_FIELD_NUMBER: _builtins.int
+    YEARLY_CAPITAL_BUDGET_FIELD_NUMBER: _builtins.int
+    THIRD_PARTY_FIELD_NUMBER: _builtins.int
     tax_rate: _builtins.float
     """Income tax, a share from 0 to below 1. Running costs and depreciation are deducted. Default 0."""
     om_escalation: _builtins.float
@@ -58,6 +61,10 @@ class Finance(_message.Message):
     escalate_first_year: _builtins.bool
     """O&M prices are those of the year before year 1, so they grow by (1 + om_escalation)^y.
     Default false.
+    """
+    capital_budget: _builtins.float
+    """The most capital spent over the horizon in any future: money, undiscounted and before
+    incentives. It counts technologies and wires, but not what a third party buys. Default: no limit.
     """
     @_builtins.property
     def incentives(self) -> _containers.MessageMap[_builtins.str, Global___Incentives]:
@@ -67,6 +74,16 @@ class Finance(_message.Message):
     def taxed_sites(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The sites that pay income tax. Default: every site, and the network."""
 
+    @_builtins.property
+    def yearly_capital_budget(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The same for each year, from year 1; the last value holds. A stage may spend the sum over its
+        years, and nothing carries over to the next. Default: no limit.
+        """
+
+    @_builtins.property
+    def third_party(self) -> Global___ThirdParty:
+        """Default: each site owns what it builds."""
+
     def __init__(
         self,
         *,
@@ -75,14 +92,100 @@ class Finance(_message.Message):
         escalate_first_year: _builtins.bool = ...,
         incentives: _abc.Mapping[_builtins.str, Global___Incentives] | None = ...,
         taxed_sites: _abc.Iterable[_builtins.str] | None = ...,
+        capital_budget: _builtins.float | None = ...,
+        yearly_capital_budget: _abc.Iterable[_builtins.float] | None = ...,
+        third_party: Global___ThirdParty | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_capital_budget", b"_capital_budget", "capital_budget", b"capital_budget", "third_party", b"third_party"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["escalate_first_year", b"escalate_first_year", "incentives", b"incentives", "om_escalation", b"om_escalation", "tax_rate", b"tax_rate", "taxed_sites", b"taxed_sites"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capital_budget", b"_capital_budget", "capital_budget", b"capital_budget", "escalate_first_year", b"escalate_first_year", "incentives", b"incentives", "om_escalation", b"om_escalation", "tax_rate", b"tax_rate", "taxed_sites", b"taxed_sites", "third_party", b"third_party", "yearly_capital_budget", b"yearly_capital_budget"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__capital_budget: _TypeAlias = _typing.Literal["capital_budget"]  # noqa: Y015
+    _WhichOneofArgType__capital_budget: _TypeAlias = _typing.Literal["_capital_budget", b"_capital_budget"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__capital_budget) -> _WhichOneofReturnType__capital_budget | None: ...
 
 Global___Finance: _TypeAlias = Finance  # noqa: Y015
+
+@_typing.final
+class ThirdParty(_message.Message):
+    """An owner who buys and keeps up new capacity, and takes its incentives. The site pays for all that
+    the capacity can give, used or not, at the price that earns the owner just its discount rate.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DISCOUNT_RATE_FIELD_NUMBER: _builtins.int
+    TAX_RATE_FIELD_NUMBER: _builtins.int
+    TECHNOLOGIES_FIELD_NUMBER: _builtins.int
+    ESCALATION_FIELD_NUMBER: _builtins.int
+    discount_rate: _builtins.float
+    """The owner's return: nominal, after tax, a share per year."""
+    tax_rate: _builtins.float
+    """The owner's income tax, a share from 0 to below 1. Default 0."""
+    escalation: _builtins.float
+    """The yearly growth of the payments. Default 0."""
+    @_builtins.property
+    def technologies(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What it owns, by name, at every site. Default: all equipment that is built."""
+
+    def __init__(
+        self,
+        *,
+        discount_rate: _builtins.float | None = ...,
+        tax_rate: _builtins.float = ...,
+        technologies: _abc.Iterable[_builtins.str] | None = ...,
+        escalation: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "discount_rate", b"discount_rate"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "discount_rate", b"discount_rate", "escalation", b"escalation", "tax_rate", b"tax_rate", "technologies", b"technologies"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__discount_rate: _TypeAlias = _typing.Literal["discount_rate"]  # noqa: Y015
+    _WhichOneofArgType__discount_rate: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__discount_rate) -> _WhichOneofReturnType__discount_rate | None: ...
+
+Global___ThirdParty: _TypeAlias = ThirdParty  # noqa: Y015
+
+@_typing.final
+class ProductionCredit(_message.Message):
+    """Money for each kWh that new capacity delivers in its first years."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PRICE_FIELD_NUMBER: _builtins.int
+    YEARS_FIELD_NUMBER: _builtins.int
+    ESCALATION_FIELD_NUMBER: _builtins.int
+    TAXABLE_FIELD_NUMBER: _builtins.int
+    price: _builtins.float
+    """Money per kWh in year 1."""
+    years: _builtins.int
+    """For how many years each vintage earns it. Default 10."""
+    escalation: _builtins.float
+    """The price grows by (1 + escalation)^(y-1). Default 0."""
+    taxable: _builtins.bool
+    """It is taxed as income, as a utility's payment is. Default false, as a tax credit."""
+    def __init__(
+        self,
+        *,
+        price: _builtins.float | None = ...,
+        years: _builtins.int | None = ...,
+        escalation: _builtins.float = ...,
+        taxable: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_price", b"_price", "_years", b"_years", "price", b"price", "years", b"years"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_price", b"_price", "_years", b"_years", "escalation", b"escalation", "price", b"price", "taxable", b"taxable", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__price: _TypeAlias = _typing.Literal["price"]  # noqa: Y015
+    _WhichOneofArgType__price: _TypeAlias = _typing.Literal["_price", b"_price"]  # noqa: Y015
+    _WhichOneofReturnType__years: _TypeAlias = _typing.Literal["years"]  # noqa: Y015
+    _WhichOneofArgType__years: _TypeAlias = _typing.Literal["_years", b"_years"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__price) -> _WhichOneofReturnType__price | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__years) -> _WhichOneofReturnType__years | None: ...
+
+Global___ProductionCredit: _TypeAlias = ProductionCredit  # noqa: Y015
 
 @_typing.final
 class Incentives(_message.Message):
@@ -144,6 +247,11 @@ class Incentives(_message.Message):
     REBATE_PER_KW_FIELD_NUMBER: _builtins.int
     REBATE_PER_KWH_FIELD_NUMBER: _builtins.int
     MAX_REBATE_FIELD_NUMBER: _builtins.int
+    REBATE_SHARE_FIELD_NUMBER: _builtins.int
+    REBATE_TAXABLE_FIELD_NUMBER: _builtins.int
+    CREDIT_LAST_YEAR_FIELD_NUMBER: _builtins.int
+    BONUS_LAST_YEAR_FIELD_NUMBER: _builtins.int
+    PRODUCTION_CREDIT_FIELD_NUMBER: _builtins.int
     LAST_YEAR_FIELD_NUMBER: _builtins.int
     tax_credit: _builtins.float
     """A share of capital after rebates, 0 to 1, received with the build year's taxes. Default 0."""
@@ -159,8 +267,22 @@ class Incentives(_message.Message):
     """Money per kWh of storage built. Default 0."""
     max_rebate: _builtins.float
     """The most rebate for one build at one site, money. Default: no limit."""
+    rebate_share: _builtins.float
+    """A rebate as a share of capital cost, 0 to 1, added to the others. Default 0."""
+    rebate_taxable: _builtins.bool
+    """Rebates are taxed as income of the build year, and then lower neither the credit nor the
+    basis. Default false.
+    """
+    credit_last_year: _builtins.int
+    """The last build year that earns `tax_credit`. Default: `last_year`."""
+    bonus_last_year: _builtins.int
+    """The last build year that earns `bonus`. Default: `last_year`."""
     last_year: _builtins.int
-    """The last build year that earns the credit, the rebates and the bonus. Default: every year."""
+    """The last build year that earns any incentive. Default: every year."""
+    @_builtins.property
+    def production_credit(self) -> Global___ProductionCredit:
+        """Default: none."""
+
     def __init__(
         self,
         *,
@@ -171,20 +293,33 @@ class Incentives(_message.Message):
         rebate_per_kw: _builtins.float = ...,
         rebate_per_kwh: _builtins.float = ...,
         max_rebate: _builtins.float | None = ...,
+        rebate_share: _builtins.float = ...,
+        rebate_taxable: _builtins.bool = ...,
+        credit_last_year: _builtins.int | None = ...,
+        bonus_last_year: _builtins.int | None = ...,
+        production_credit: Global___ProductionCredit | None = ...,
         last_year: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_basis_reduction", b"_basis_reduction", "_last_year", b"_last_year", "_max_rebate", b"_max_rebate", "basis_reduction", b"basis_reduction", "last_year", b"last_year", "max_rebate", b"max_rebate"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_basis_reduction", b"_basis_reduction", "_bonus_last_year", b"_bonus_last_year", "_credit_last_year", b"_credit_last_year", "_last_year", b"_last_year", "_max_rebate", b"_max_rebate", "basis_reduction", b"basis_reduction", "bonus_last_year", b"bonus_last_year", "credit_last_year", b"credit_last_year", "last_year", b"last_year", "max_rebate", b"max_rebate", "production_credit", b"production_credit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_basis_reduction", b"_basis_reduction", "_last_year", b"_last_year", "_max_rebate", b"_max_rebate", "basis_reduction", b"basis_reduction", "bonus", b"bonus", "depreciation", b"depreciation", "last_year", b"last_year", "max_rebate", b"max_rebate", "rebate_per_kw", b"rebate_per_kw", "rebate_per_kwh", b"rebate_per_kwh", "tax_credit", b"tax_credit"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_basis_reduction", b"_basis_reduction", "_bonus_last_year", b"_bonus_last_year", "_credit_last_year", b"_credit_last_year", "_last_year", b"_last_year", "_max_rebate", b"_max_rebate", "basis_reduction", b"basis_reduction", "bonus", b"bonus", "bonus_last_year", b"bonus_last_year", "credit_last_year", b"credit_last_year", "depreciation", b"depreciation", "last_year", b"last_year", "max_rebate", b"max_rebate", "production_credit", b"production_credit", "rebate_per_kw", b"rebate_per_kw", "rebate_per_kwh", b"rebate_per_kwh", "rebate_share", b"rebate_share", "rebate_taxable", b"rebate_taxable", "tax_credit", b"tax_credit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__basis_reduction: _TypeAlias = _typing.Literal["basis_reduction"]  # noqa: Y015
     _WhichOneofArgType__basis_reduction: _TypeAlias = _typing.Literal["_basis_reduction", b"_basis_reduction"]  # noqa: Y015
+    _WhichOneofReturnType__bonus_last_year: _TypeAlias = _typing.Literal["bonus_last_year"]  # noqa: Y015
+    _WhichOneofArgType__bonus_last_year: _TypeAlias = _typing.Literal["_bonus_last_year", b"_bonus_last_year"]  # noqa: Y015
+    _WhichOneofReturnType__credit_last_year: _TypeAlias = _typing.Literal["credit_last_year"]  # noqa: Y015
+    _WhichOneofArgType__credit_last_year: _TypeAlias = _typing.Literal["_credit_last_year", b"_credit_last_year"]  # noqa: Y015
     _WhichOneofReturnType__last_year: _TypeAlias = _typing.Literal["last_year"]  # noqa: Y015
     _WhichOneofArgType__last_year: _TypeAlias = _typing.Literal["_last_year", b"_last_year"]  # noqa: Y015
     _WhichOneofReturnType__max_rebate: _TypeAlias = _typing.Literal["max_rebate"]  # noqa: Y015
     _WhichOneofArgType__max_rebate: _TypeAlias = _typing.Literal["_max_rebate", b"_max_rebate"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__basis_reduction) -> _WhichOneofReturnType__basis_reduction | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bonus_last_year) -> _WhichOneofReturnType__bonus_last_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__credit_last_year) -> _WhichOneofReturnType__credit_last_year | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__last_year) -> _WhichOneofReturnType__last_year | None: ...
     @_typing.overload
@@ -207,6 +342,8 @@ class FinanceDetails(_message.Message):
     IRR_FIELD_NUMBER: _builtins.int
     PAYBACK_YEARS_FIELD_NUMBER: _builtins.int
     DISCOUNTED_PAYBACK_YEARS_FIELD_NUMBER: _builtins.int
+    CONTRACTS_FIELD_NUMBER: _builtins.int
+    OWNER_CASH_FLOWS_FIELD_NUMBER: _builtins.int
     life_cycle_cost: _builtins.float
     """The present value of the plan's costs, after tax."""
     capital_after_incentives: _builtins.float
@@ -227,6 +364,14 @@ class FinanceDetails(_message.Message):
     def cash_flows(self) -> _containers.RepeatedCompositeFieldContainer[Global___CashFlow]:
         """From year 0, the start of year 1, to the end of the horizon."""
 
+    @_builtins.property
+    def contracts(self) -> _containers.RepeatedCompositeFieldContainer[Global___Contract]:
+        """What the sites pay a third party, for each technology that it builds."""
+
+    @_builtins.property
+    def owner_cash_flows(self) -> _containers.RepeatedCompositeFieldContainer[Global___CashFlow]:
+        """That owner's costs and income, as `cash_flows` has the plan's."""
+
     def __init__(
         self,
         *,
@@ -239,10 +384,12 @@ class FinanceDetails(_message.Message):
         irr: _builtins.float | None = ...,
         payback_years: _builtins.float | None = ...,
         discounted_payback_years: _builtins.float | None = ...,
+        contracts: _abc.Iterable[Global___Contract] | None = ...,
+        owner_cash_flows: _abc.Iterable[Global___CashFlow] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_baseline_life_cycle_cost", b"_baseline_life_cycle_cost", "_discounted_payback_years", b"_discounted_payback_years", "_irr", b"_irr", "_npv", b"_npv", "_payback_years", b"_payback_years", "baseline_life_cycle_cost", b"baseline_life_cycle_cost", "discounted_payback_years", b"discounted_payback_years", "irr", b"irr", "npv", b"npv", "payback_years", b"payback_years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_baseline_life_cycle_cost", b"_baseline_life_cycle_cost", "_discounted_payback_years", b"_discounted_payback_years", "_irr", b"_irr", "_npv", b"_npv", "_payback_years", b"_payback_years", "baseline", b"baseline", "baseline_life_cycle_cost", b"baseline_life_cycle_cost", "capital_after_incentives", b"capital_after_incentives", "cash_flows", b"cash_flows", "discounted_payback_years", b"discounted_payback_years", "irr", b"irr", "life_cycle_cost", b"life_cycle_cost", "npv", b"npv", "payback_years", b"payback_years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_baseline_life_cycle_cost", b"_baseline_life_cycle_cost", "_discounted_payback_years", b"_discounted_payback_years", "_irr", b"_irr", "_npv", b"_npv", "_payback_years", b"_payback_years", "baseline", b"baseline", "baseline_life_cycle_cost", b"baseline_life_cycle_cost", "capital_after_incentives", b"capital_after_incentives", "cash_flows", b"cash_flows", "contracts", b"contracts", "discounted_payback_years", b"discounted_payback_years", "irr", b"irr", "life_cycle_cost", b"life_cycle_cost", "npv", b"npv", "owner_cash_flows", b"owner_cash_flows", "payback_years", b"payback_years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__baseline_life_cycle_cost: _TypeAlias = _typing.Literal["baseline_life_cycle_cost"]  # noqa: Y015
     _WhichOneofArgType__baseline_life_cycle_cost: _TypeAlias = _typing.Literal["_baseline_life_cycle_cost", b"_baseline_life_cycle_cost"]  # noqa: Y015
@@ -266,6 +413,54 @@ class FinanceDetails(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__payback_years) -> _WhichOneofReturnType__payback_years | None: ...
 
 Global___FinanceDetails: _TypeAlias = FinanceDetails  # noqa: Y015
+
+@_typing.final
+class Contract(_message.Message):
+    """What a site pays the owner of one technology."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_FIELD_NUMBER: _builtins.int
+    TECHNOLOGY_FIELD_NUMBER: _builtins.int
+    PAYMENTS_FIELD_NUMBER: _builtins.int
+    OUTPUT_KWH_FIELD_NUMBER: _builtins.int
+    PRICE_PER_KWH_FIELD_NUMBER: _builtins.int
+    site: _builtins.str
+    """The site that pays."""
+    technology: _builtins.str
+    """The technology's name."""
+    price_per_kwh: _builtins.float
+    """The year-1 price of that output which, growing by `escalation`, is worth the same to the owner
+    as the payments. Absent if there is no output.
+    """
+    @_builtins.property
+    def payments(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Money by year, from year 1."""
+
+    @_builtins.property
+    def output_kwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """All that the owner's capacity could give, in kWh by year, whether it is used, exported or
+        curtailed. For a dispatched technology, what it delivers.
+        """
+
+    def __init__(
+        self,
+        *,
+        site: _builtins.str = ...,
+        technology: _builtins.str = ...,
+        payments: _abc.Iterable[_builtins.float] | None = ...,
+        output_kwh: _abc.Iterable[_builtins.float] | None = ...,
+        price_per_kwh: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_price_per_kwh", b"_price_per_kwh", "price_per_kwh", b"price_per_kwh"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_price_per_kwh", b"_price_per_kwh", "output_kwh", b"output_kwh", "payments", b"payments", "price_per_kwh", b"price_per_kwh", "site", b"site", "technology", b"technology"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__price_per_kwh: _TypeAlias = _typing.Literal["price_per_kwh"]  # noqa: Y015
+    _WhichOneofArgType__price_per_kwh: _TypeAlias = _typing.Literal["_price_per_kwh", b"_price_per_kwh"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__price_per_kwh) -> _WhichOneofReturnType__price_per_kwh | None: ...
+
+Global___Contract: _TypeAlias = Contract  # noqa: Y015
 
 @_typing.final
 class CashFlow(_message.Message):

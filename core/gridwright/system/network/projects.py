@@ -39,6 +39,7 @@ def project_costs(
         return
     for year in np.unique(bought).tolist():
         yield Cost.capital("upgrade", built * price_in(option, year), owner, stage, year, life=life)
-    if life and (left := (bought[-1] + life - 1 - horizon) / life) > 0:
+    is_credited = option.salvage or not option.HasField("salvage")
+    if is_credited and life and (left := (bought[-1] + life - 1 - horizon) / life) > 0:
         credit = built * (-left * price_in(option, bought[-1]))
         yield Cost.capital("salvage", credit, owner, stage, horizon + 1)

@@ -1,9 +1,8 @@
-"""Income tax, incentives and the escalation of O&M, and the plan's worth as an investment."""
+"""Income tax, incentives, budgets and ownership, and the plan's worth as an investment."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,27 +15,28 @@ from gridwright.api import (
     Fleet,
     Formulation,
     Issue,
+    Label,
     Model,
     Planning,
     PlanReplay,
     Resolve,
+    SiteOperation,
+    SiteReplay,
     Stage,
     StudyError,
+    UnitOperation,
     hookimpl,
-    unknown,
 )
-from gridwright.plugins.v1.finance_pb2 import Finance, FinanceDetails, Incentives
+from gridwright.plugins.v1.finance_pb2 import Finance, FinanceDetails
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
-from gridwright_plugins.formulations.finance.capital import follows_from_capital
+from gridwright_plugins.formulations.finance.budget import Budget, budgets, is_spending
 from gridwright_plugins.formulations.finance.cash_flows import cash_flows, compare_with_baseline
-from gridwright_plugins.formulations.finance.incentives import RETURNED, Claims
-
-_OM = ("fixed_om", "variable_om")
-_NOT_CASH = ("unserved_energy",)
-_SETTLEMENTS = ("salvage", "retirement")
-"""Paid like capital, but taxed as they fall."""
-_NO_INCENTIVES = Incentives()
+from gridwright_plugins.formulations.finance.checks import asset_issues, option_issues
+from gridwright_plugins.formulations.finance.incentives import Claims
+from gridwright_plugins.formulations.finance.production import output_of, pay_production_credit
+from gridwright_plugins.formulations.finance.taxes import follows_from, terms_of
+from gridwright_plugins.formulations.finance.third_party import Owner
 
 
 class FinanceFormulation(Formulation[Finance]):
@@ -46,47 +46,40 @@ class FinanceFormulation(Formulation[Finance]):
     options_type = Finance
 
     def validate(self, study: Study) -> Iterator[Issue]:
-        path, sites = f"formulations.{self.name}", {site.name for site in study.sites}
-        technologies = [spec for site in study.sites for spec in site.technologies]
-        names = {spec.name for spec in technologies}
-        known = names | {branch.name for branch in study.network.branches}
-        for name, terms in sorted(self.options.incentives.items()):
-            place, has_rebate = (
-                f"{path}.incentives.{name}",
-                terms.rebate_per_kw or terms.rebate_per_kwh,
-            )
-            if name not in known:
-                yield Issue(place, unknown("technology or branch", name, known))
-            elif has_rebate and name not in names:
-                yield Issue(place, "a branch takes no rebate; lower its cost instead")
-            if terms.HasField("max_rebate") and not has_rebate:
-                yield Issue(f"{place}.max_rebate", "give rebate_per_kw or rebate_per_kwh too")
-        for site in self.options.taxed_sites:
-            if site not in sites:
-                yield Issue(f"{path}.taxed_sites", unknown("site", site, sites))
+        return option_issues(self.options, study)
+
+    def review(self, context: Context) -> Iterator[Issue]:
+        self._owner = Owner(self.options, context)
+        return asset_issues(self.options, context)
 
     def derive(self, cost: Cost, context: Context) -> Iterator[Cost]:
-        options, owner = self.options, cost.owner
-        if cost.account == RETURNED:  # It is entered after tax.
-            return
-        tax_rate = self._tax_rate(owner.site)
-        terms = options.incentives.get(owner.technology or owner.branch) or _NO_INCENTIVES
-        if cost.is_capital and cost.account not in _SETTLEMENTS:
-            yield from follows_from_capital(cost, terms, tax_rate, context.study.horizon.years)
-            return
-        growth: Any = 1.0
-        if cost.account in _OM and options.om_escalation:
-            growth = (1 + options.om_escalation) ** (cost.years - 1.0 + options.escalate_first_year)
-            yield replace(cost, factors=cost.factors * (growth - 1))
-        is_written_off = cost.account != "salvage" or terms.depreciation != terms.DEPRECIATION_NONE
-        if tax_rate and is_written_off and cost.account not in _NOT_CASH:
-            yield replace(cost, account="income_tax", factors=cost.factors * growth * -tax_rate)
+        tax_rate = self._tax_rate(cost.owner.site)
+        if self._owner.bears(cost):
+            return self._owner.in_place_of(cost, tax_rate)
+        return follows_from(cost, self.options, tax_rate, context.study.horizon.years)
 
     def invest(self, model: Model) -> None:
+        self._fleets = {asset: planning.fleet for asset, planning in model.assets.items()}
         for asset in model.assets.values():
             bounds = partial(_limited, asset.planning), partial(_positive_part, asset.planning)
             for cost in self._claims(asset.fleet, model.context, *bounds):
                 model.planning.pay(cost)
+
+    def operate_site(self, site: SiteOperation) -> None:
+        for name, unit in site.units.items():
+            if (terms := terms_of(self.options, name)).HasField("production_credit"):
+                if not isinstance(output_of(unit), Expr):
+                    place = f"formulations.{self.name}.incentives.{name}.production_credit"
+                    found = f"{unit.label.place} delivers no electricity"
+                    raise StudyError.at(place, f"{found}; use a rebate instead")
+                pay_production_credit(unit, self._fleets[unit.asset], terms, partial(_lesser, unit))
+
+    def finish(self, model: Model) -> None:
+        for budget in self._budgets(model.planning.costs, model.context):
+            label = Label(budget.key, unit="of capital")
+            if budget.stage:
+                label = Label(budget.key, stage=budget.stage.index, unit=label.unit)
+            model.builder.require(label, Expr.of(budget.spent) <= budget.most)
 
     def check_investments(self, plan: PlanReplay) -> None:
         for fleet in plan.fleets.values():
@@ -97,8 +90,19 @@ class FinanceFormulation(Formulation[Finance]):
                 lambda amount, _: np.maximum(amount, 0.0),
             )
 
+    def check_site(self, site: SiteReplay) -> None:
+        for name, unit in site.units.items():
+            if (terms := terms_of(self.options, name)).HasField("production_credit"):
+                pay_production_credit(unit, unit.fleet, terms, np.minimum)
+            if unit.label in self._owner.assets:
+                self._owner.meter(unit)
+
     def check_totals(self, plan: PlanReplay) -> None:
-        plan.result.details[self.name].Pack(cash_flows(plan), deterministic=True)
+        for budget in self._budgets(plan.costs, plan.context):
+            year = budget.stage.first_year if budget.stage else 0
+            typical = budget.most or 1e-3 * float(np.abs(plan.total_costs).max())
+            plan.at_most(budget.key, Label(), year, budget.spent, budget.most, typical)
+        plan.result.details[self.name].Pack(cash_flows(plan, self._owner), deterministic=True)
 
     def reflect(self, context: Context, result: Result, resolve: Resolve) -> None:
         details = FinanceDetails()
@@ -107,14 +111,26 @@ class FinanceFormulation(Formulation[Finance]):
             result.details[self.name].Pack(details, deterministic=True)
 
     def prepare_baseline(self, study: Study) -> str | None:
-        """A baseline may leave out what it does not build, so incentives must not name that."""
+        """A baseline may leave out what it does not build, so nothing here may name that."""
         options = Finance()
         options.CopyFrom(self.options)
+        options.ClearField("third_party")
         for name in {spec.name for site in study.sites for spec in site.technologies}:
             if all(branch.name != name for branch in study.network.branches):
                 options.incentives.pop(name, None)
         study.formulations[self.name].Pack(options, deterministic=True)
         return None
+
+    def relax_for_baseline(self, study: Study) -> str | None:
+        is_limited = self.options.HasField("capital_budget") or self.options.yearly_capital_budget
+        if not (is_limited and study.network.branches):  # Only wires take a baseline's capital.
+            return None
+        options = Finance()
+        study.formulations[self.name].Unpack(options)
+        options.ClearField("capital_budget")
+        options.ClearField("yearly_capital_budget")
+        study.formulations[self.name].Pack(options, deterministic=True)
+        return "It is not held to the capital budget."
 
     def _tax_rate(self, site: str) -> float:
         options = self.options
@@ -124,11 +140,23 @@ class FinanceFormulation(Formulation[Finance]):
         self, fleet: Fleet, context: Context, *bounds: Callable[..., Any]
     ) -> Iterator[Cost]:
         asset = fleet.asset
-        terms = self.options.incentives.get(asset.spec.name) or _NO_INCENTIVES
-        if terms.rebate_per_kwh and "kwh" not in asset.sizes:
-            place = f"formulations.{self.name}.incentives.{asset.spec.name}.rebate_per_kwh"
-            raise StudyError.at(place, f"{asset.label.place} has no kWh; use rebate_per_kw")
-        return Claims(fleet, terms, self._tax_rate(asset.label.site), context, *bounds).costs()
+        tax_rate = self._tax_rate(asset.label.site)
+        if asset.label in self._owner.assets:
+            tax_rate = self.options.third_party.tax_rate
+        terms = terms_of(self.options, asset.spec.name)
+        return Claims(fleet, terms, tax_rate, context, *bounds).costs()
+
+    def _budgets(self, costs: list[Cost], context: Context) -> Iterator[Budget]:
+        outlays = [c for c in costs if is_spending(c, context) and not self._owner.bears(c)]
+        return budgets(self.options, outlays, context)
+
+
+def _lesser(unit: UnitOperation, output: Expr, most: Expr) -> Expr:
+    """credited ≤ each of two flows."""
+    credited = unit.variable("credited output", lower=-np.inf)
+    unit.require("credited output", credited <= output)
+    unit.require("credited capacity", credited <= most)
+    return credited
 
 
 def _limited(planning: Planning, earned: Expr, most: float, stage: Stage) -> Expr:

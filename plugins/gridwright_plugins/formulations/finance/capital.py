@@ -20,13 +20,20 @@ def macrs(years: int) -> Array:
     return np.array(shares)
 
 
+def is_in_time(terms: Incentives, built_year: int, own_last_year: int = 0) -> bool:
+    """Whether a build earns an incentive, which may have a last year of its own."""
+    return 0 < built_year <= (own_last_year or terms.last_year or built_year)
+
+
 def follows_from_capital(
     cost: Cost, terms: Incentives, tax_rate: float, horizon: int
 ) -> Iterator[Cost]:
     """Yield what capital earns. A rebate is negative capital, so it lowers both."""
     year = int(cost.years[0])
-    is_eligible = year <= min(terms.last_year or horizon, horizon)
-    credit, bonus = terms.tax_credit * is_eligible, terms.bonus * is_eligible
+    credit = terms.tax_credit * (
+        year <= horizon and is_in_time(terms, year, terms.credit_last_year)
+    )
+    bonus = terms.bonus * (year <= horizon and is_in_time(terms, year, terms.bonus_last_year))
     tax_rate *= terms.depreciation != Incentives.DEPRECIATION_NONE
 
     def share(account: str, first_year: int, shares: Array) -> Iterator[Cost]:

@@ -2,33 +2,45 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
-from gridwright.api import Array, Context, PlanReplay, Resolve, solve_baseline
-from gridwright.plugins.v1.finance_pb2 import FinanceDetails
+from gridwright.api import Array, Context, Cost, PlanReplay, Resolve, solve_baseline
+from gridwright.plugins.v1.finance_pb2 import CashFlow, FinanceDetails
 from gridwright.v1 import result_pb2
 from gridwright.v1.result_pb2 import Result
+from gridwright_plugins.formulations.finance.third_party import Owner
 
 _OF_CAPITAL = ("capital", "upgrade", "expansion", "rebate", "tax_credit", "depreciation")
 
 
-def cash_flows(plan: PlanReplay) -> FinanceDetails:
-    """Return the expected costs at each year's end."""
-    context, details = plan.context, FinanceDetails()
+def cash_flows(plan: PlanReplay, owner: Owner) -> FinanceDetails:
+    """Return the expected costs at each year's end, the plan's and any third party's."""
+    context = plan.context
+    counted = list(filter(context.counts, plan.costs))
+    details = FinanceDetails(cash_flows=_by_year(counted, context))
+    for cost in counted:
+        present = context.ledger.expected([cost]).constant[0]
+        details.life_cycle_cost += present
+        if cost.account in _OF_CAPITAL and not owner.bears(cost):
+            details.capital_after_incentives += present
+    details.contracts.extend(owner.contracts(plan))
+    if details.contracts:
+        details.owner_cash_flows.extend(_by_year(owner.ledger(plan), context))
+    return details
+
+
+def _by_year(costs: Iterable[Cost], context: Context) -> Iterator[CashFlow]:
     ledger, count = context.ledger, context.study.horizon.years + 1
     accounts: dict[str, Array] = {}
-    for cost in filter(context.counts, plan.costs):
+    for cost in costs:
         weights = context.scenarios.probability[cost.scenarios] * cost.amount[cost.elements]
-        money = weights @ ledger.nominal(cost)
-        times = np.minimum(ledger.times(cost.years, cost.is_capital), count - 1)
+        times, money = np.minimum(ledger.times_of(cost), count - 1), weights @ ledger.nominal(cost)
         np.add.at(accounts.setdefault(cost.account, np.zeros(count)), times, money)
-        present = float(money @ ledger.discount(cost.years, cost.is_capital))
-        details.life_cycle_cost += present
-        details.capital_after_incentives += present * (cost.account in _OF_CAPITAL)
     for year in range(count):
         paid = {name: money[year] for name, money in sorted(accounts.items()) if money[year]}
-        details.cash_flows.add(year=year, accounts=paid, cost=sum(paid.values()))
-    return details
+        yield CashFlow(year=year, accounts=paid, cost=sum(paid.values()))
 
 
 def compare_with_baseline(

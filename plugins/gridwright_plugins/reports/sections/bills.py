@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridwright.api import Chart, Figures, Marks, Part, Section
-from gridwright.plugins.v1.finance_pb2 import FinanceDetails
+from gridwright.api import Chart, Figures, Listing, Marks, Part, Section
+from gridwright.plugins.v1.finance_pb2 import Contract, FinanceDetails
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
 from gridwright_plugins.reports.sections.formats import details_of, headline
@@ -60,6 +60,9 @@ def _finance(details: FinanceDetails) -> Iterator[Part]:
     if details.HasField("payback_years"):
         figures["Payback"] = f"{details.payback_years:.1f} years"
     yield Figures(figures)
+    if details.contracts:
+        header = ["Site", "Owned by a third party", "First payment", "In year", "Price per kWh"]
+        yield Listing(header, list(map(_contract, details.contracts)))
     if details.HasField("npv"):
         flows = details.cash_flows
         years = [flow.year for flow in flows]
@@ -68,3 +71,9 @@ def _finance(details: FinanceDetails) -> Iterator[Part]:
             Marks("saving so far", years, [flow.cumulative_saving for flow in flows]),
         ]
         yield Chart("Net cash flow", "Years from the start", "Money of each year", marks)
+
+
+def _contract(contract: Contract) -> list[str]:
+    year, payment = next((y, x) for y, x in enumerate(contract.payments, start=1) if x)
+    price = f"{contract.price_per_kwh:.3g}" * contract.HasField("price_per_kwh")
+    return [contract.site, contract.technology, headline(payment), str(year), price]

@@ -25,6 +25,7 @@ from gridwright.api import (
     hookimpl,
 )
 from gridwright.plugins.v1 import storage_pb2
+from gridwright_plugins.technologies.storage.ageing import aged_kwh, fade_warnings, planned_ageing
 from gridwright_plugins.technologies.storage.wear import (
     Bank,
     PlannedWear,
@@ -69,6 +70,7 @@ class Storage(Technology[storage_pb2.Storage]):
                 "its kWh have no cost and no limit, so the plan takes any amount for free. "
                 "Give cost_per_kwh, hours or max_kwh."
             )
+        yield from fade_warnings(unit, options.fade_per_year)
         least, most = _KW_COST_IN_KWH_COSTS
         if per_kw and options.cost_per_kwh and not least < per_kw / options.cost_per_kwh < most:
             yield (
@@ -85,19 +87,21 @@ class Storage(Technology[storage_pb2.Storage]):
         options = self.options
         most = options.max_kwh if options.HasField("max_kwh") else math.inf
         kwh = Size("kwh", options.cost_per_kwh, most, options.min_kwh, options.existing_kwh)
+        kwh = replace(kwh, om_per_year=options.om_per_kwh_year)
         if options.HasField("hours"):
             kwh = replace(kwh, per={"kw": options.hours}, existing=options.hours * kw.existing)
         return [kw, kwh]
 
     def invest(self, asset: AssetPlanning) -> None:
         banks = banks_of(asset.fleet) if self.remembers else []
-        self._wear = [PlannedWear(bank, asset, self.options.fade_per_kwh) for bank in banks]
+        self._wear = [PlannedWear(bank, asset, self.options) for bank in banks]
+        self._aged = planned_ageing(asset, 0.0 if banks else self.options.fade_per_year)
 
     def operate(self, unit: UnitOperation) -> None:
         """Each bank has its own charge. They share the kW, unless `hours` ties kW to each kWh."""
         serving = [wear for wear in self._wear if unit.period.stage.index in wear.usable]
         parts = [self._operate_bank(unit, wear) for wear in serving]
-        parts = parts or [self._cycle(unit, unit.capacity("kwh"), str)]
+        parts = parts or [self._cycle(unit, self._usable_kwh(unit), str)]
         charge, discharge, stored = (Expr.add_up(each) for each in zip(*parts, strict=True))
         if len(parts) == 1 or not self.options.HasField("hours"):
             unit.require("power", charge + discharge <= unit.capacity())
@@ -116,7 +120,7 @@ class Storage(Technology[storage_pb2.Storage]):
             # A loose budget is easier to decompose, but would lower a floor by wear that never was.
             is_within = cycled == budget if self._has_floor else cycled <= budget
             unit.require(named("kwh cycled"), is_within)
-        if self._has_floor and self.spec.may_retire:
+        if self._has_floor and (self.spec.may_retire or stage.index in wear.at_most):
             unit.report(named("usable_kwh"), usable)
         if not wear.bank.is_alone(stage):
             if self.options.HasField("hours"):
@@ -154,7 +158,8 @@ class Storage(Technology[storage_pb2.Storage]):
                 unit.equal("storage of all vintages", summed, total)
             usable = sum(map(partial(self._check_bank, unit), banks, parts))
         else:
-            usable = unit.capacity("kwh")
+            aged = aged_kwh(unit.fleet, unit.period.stage, self.options.fade_per_year)
+            usable = float(aged[unit.period.node])
             self._check_cycle(unit, usable, totals)
         unit.plan.memory[unit.asset, unit.period.number] = usable
         self._flag_overlap(unit, np.minimum(charge, discharge))
@@ -166,7 +171,7 @@ class Storage(Technology[storage_pb2.Storage]):
         key = unit.asset, bank.built_years, unit.period.number
         if not unit.contingency:  # A contingency finds it as worn as normal operation leaves it.
             cycled = unit.steps.energy(throughput).item()
-            unit.plan.memory[key] = replayed_usable(bank, unit, self.options.fade_per_kwh, cycled)
+            unit.plan.memory[key] = replayed_usable(bank, unit, self.options, cycled)
         least, usable = unit.plan.memory[key]
         if (reported := _trace_if_any(unit, bank.named("usable_kwh", stage))) is not None:
             unit.between("usable kWh", least, reported, usable)
@@ -208,11 +213,11 @@ class Storage(Technology[storage_pb2.Storage]):
         return bool(self.options.min_soc or self.options.boundary_soc)
 
     def _usable_kwh(self, unit: UnitOperation | UnitReplay) -> Any:
-        if not self.remembers:
-            return unit.capacity("kwh")
         if isinstance(unit, UnitReplay):
             return unit.plan.memory[unit.asset, unit.period.number]
         index = unit.period.stage.index
+        if not self.remembers:
+            return unit.at_node(self._aged[index])
         return Expr.add_up(unit.at_period(w.usable[index]) for w in self._wear if index in w.usable)
 
     def _after_step(self, unit: UnitScope, stored: Any, charge: Any, discharge: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -9,14 +10,18 @@ from typing import Any
 import numpy as np
 
 from gridwright.api import AssetPlanning, Axis, Expr, Fleet, Stage, UnitReplay
+from gridwright.plugins.v1.storage_pb2 import Storage
+from gridwright_plugins.technologies.storage.ageing import share_left
 
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """Vintages that leave service together, so that it does not matter which of them wears."""
+    """Vintages that are replaced and retired together, so it does not matter which of them wears."""
 
     fleet: Fleet
     built_years: tuple[int, ...]
+    resets: tuple[int, ...]
+    """The years at whose end it is made new."""
 
     def serves(self, index: int) -> bool:
         """Whether it may be in service in the stage with this index."""
@@ -25,6 +30,26 @@ class Bank:
     def size(self, stage: Stage, name: str) -> Any:
         """Return a size's nameplate at each node of a stage."""
         return sum(sizes[name] for sizes in self._sizes(stage.index))
+
+    def aged_kwh(self, stage: Stage, year: int, fade: float) -> Any:
+        """Return the kWh that age leaves it in one year of a stage, at each node."""
+        members = (v for v in self.fleet.serving(stage) if v.built_year in self.built_years)
+        return sum(v.remaining[stage.index]["kwh"] * share_left(v, year, fade) for v in members)
+
+    def runs(self, stage: Stage) -> list[range]:
+        """Return a stage's years, split wherever it is made new."""
+        starts = (year + 1 for year in self.resets if stage.first_year <= year < stage.last_year)
+        edges = [stage.first_year, *starts, stage.last_year + 1]
+        return [range(*pair) for pair in itertools.pairwise(edges)]
+
+    def worst_runs(self, stage: Stage) -> list[range]:
+        """Return the runs whose last year may be the stage's most worn."""
+        first, *later = self.runs(stage)
+        longest = max(later, key=len, default=range(0))
+        if len(longest) <= len(first):
+            return [first]
+        is_new = self.built_years[0] == stage.first_year
+        return [longest] if is_new else [first, longest]
 
     def retired_kwh(self, before: Stage, stage: Stage) -> Any:
         """Return what each node retires by choice. A bank that can be retired is one vintage."""
@@ -47,20 +72,20 @@ class Bank:
 
 def banks_of(fleet: Fleet) -> list[Bank]:
     """Return the fewest banks that keep each vintage's wear from passing to another."""
-    together: dict[int, list[int]] = defaultdict(list)
+    together: dict[tuple[int, tuple[int, ...]], list[int]] = defaultdict(list)
     for vintage in (vintage for vintage in fleet.vintages if vintage.remaining):
         key = vintage.built_year if fleet.asset.spec.may_retire else max(vintage.remaining)
-        together[key].append(vintage.built_year)
-    return [Bank(fleet, tuple(years)) for years in together.values()]
+        together[key, vintage.fade_resets].append(vintage.built_year)
+    return [Bank(fleet, tuple(years), resets) for (_, resets), years in together.items()]
 
 
 class PlannedWear:
-    """usable kWh = nameplate − fade × kWh that the bank cycled in earlier years.
+    """usable kWh = what age leaves − fade × kWh that the bank has cycled since it was new.
 
     Each period's cycling is a budget in the master, so that its block stands alone.
     """
 
-    def __init__(self, bank: Bank, asset: AssetPlanning, fade: float) -> None:
+    def __init__(self, bank: Bank, asset: AssetPlanning, options: Storage) -> None:
         self.bank = bank
         self.kw: dict[int, Expr] = {}
         """At each node, by the index of each stage that it serves."""
@@ -68,20 +93,35 @@ class PlannedWear:
         """In each period, by the same."""
         self.cycled: dict[int, Expr] = {}
         """A year's kWh in each period, in the stages whose wear comes to matter."""
+        self.at_most: set[int] = set()
+        """The stages in which `usable` is only held below the kWh of several years."""
         self._asset, self._planning = asset, asset.planning
         worn = Expr.of(0.0)
         for stage in (stage for stage in asset.stages if bank.serves(stage.index)):
             worn = self._inherited(worn, stage)
-            yearly = self._budget(stage) * fade
-            nameplate = self._in_service(stage, "kwh")[stage.periods.within(stage.nodes)]
-            usable = nameplate - worn
-            if len(stage.years) > 1:
-                usable -= yearly * (len(stage.years) - 1)
-            self.usable[stage.index] = self._planning.define(
-                bank.named("usable kwh", stage), stage, usable, Axis.PERIOD, lower=0.0
-            )
+            yearly = self._budget(stage) * options.fade_per_kwh
+            left = []
+            for run in bank.worst_runs(stage):
+                kwh = self._in_service(stage, "kwh")
+                if options.fade_per_year:
+                    kwh = Expr.of(bank.aged_kwh(stage, run[-1], options.fade_per_year))
+                kwh = kwh[stage.periods.within(stage.nodes)]
+                kwh = kwh - worn if run[0] == stage.first_year else kwh
+                left.append(kwh - yearly * (len(run) - 1) if len(run) > 1 else kwh)
+            self.usable[stage.index] = self._least(stage, left)
             self.kw[stage.index] = self._in_service(stage, "kw")
-            worn += yearly * len(stage.years)
+            *earlier, last = bank.runs(stage)
+            worn = Expr.of(yearly * len(last) + (0.0 if earlier else worn), len(stage.periods))
+
+    def _least(self, stage: Stage, amounts: list[Expr]) -> Expr:
+        name, planning = self.bank.named("usable kwh", stage), self._planning
+        if len(amounts) == 1:
+            return planning.define(name, stage, amounts[0], Axis.PERIOD, lower=0.0)
+        self.at_most.add(stage.index)
+        usable = planning.variable(name, stage, Axis.PERIOD, typical=self._asset.typical_kw)
+        for amount in amounts:
+            planning.require(name, stage, usable <= amount, Axis.PERIOD)
+        return usable
 
     def _in_service(self, stage: Stage, size: str) -> Expr:
         if self.bank.is_alone(stage):
@@ -99,7 +139,7 @@ class PlannedWear:
     def _inherited(self, worn: Expr, stage: Stage) -> Expr:
         """Return the kWh lost before a stage. What is retired takes up to its own kWh of that."""
         bank, planning = self.bank, self._planning
-        if not bank.serves(stage.index - 1):
+        if not bank.serves(stage.index - 1) or stage.first_year - 1 in bank.resets:
             return Expr.of(0.0, len(stage.periods))
         before = self._asset.stages[stage.index - 1]
         worn = worn[stage.periods.within(before.periods)]
@@ -114,7 +154,7 @@ class PlannedWear:
 
 
 def replayed_usable(
-    bank: Bank, unit: UnitReplay, fade: float, cycled: float
+    bank: Bank, unit: UnitReplay, options: Storage, cycled: float
 ) -> tuple[float, float]:
     """Return the least and the most usable kWh that a bank's reported cycling leaves it.
 
@@ -124,7 +164,7 @@ def replayed_usable(
     memory = unit.plan.memory.setdefault((unit.asset, bank.built_years), {})
     nameplate = float(bank.size(stage, "kwh")[period.node])
     most_worn = evenly_worn = least_worn = 0.0
-    if bank.serves(stage.index - 1):
+    if bank.serves(stage.index - 1) and stage.first_year - 1 not in bank.resets:
         before = unit.context.stages[stage.index - 1]
         position = before.periods.of_scenario[period.scenarios[0]]
         most_worn, evenly_worn, least_worn = memory[before.index, position]
@@ -139,6 +179,13 @@ def replayed_usable(
             "avoid this, list whole vintages in fixed.retirements.",
         )
     worn = np.array([most_worn, evenly_worn, least_worn])
-    memory[stage.index, period.position] = worn + fade * cycled * len(stage.years)
-    usable = nameplate - worn - fade * cycled * (len(stage.years) - 1)
-    return float(usable[0]), float(usable[2])
+    usable = np.full(3, np.inf)
+    for year in stage.years.tolist():
+        if year - 1 in bank.resets:
+            worn = np.zeros(3)
+        aged = bank.aged_kwh(stage, year, options.fade_per_year)[period.node]
+        usable = np.minimum(usable, aged - worn)
+        worn = worn + options.fade_per_kwh * cycled
+    memory[stage.index, period.position] = worn
+    least = usable[0] if len(bank.worst_runs(stage)) == 1 else min(usable[0], 0.0)
+    return float(least), float(usable[2])
