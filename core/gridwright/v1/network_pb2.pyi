@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from gridwright.v1 import equipment_pb2 as _equipment_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -28,12 +29,42 @@ class Network(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    class _PowerFlow:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _PowerFlowEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[Network._PowerFlow.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        POWER_FLOW_UNSPECIFIED: Network._PowerFlow.ValueType  # 0
+        """`ac` where the study has a key that only it can honour, such as `regulators`; else `lossless`."""
+        POWER_FLOW_LOSSLESS: Network._PowerFlow.ValueType  # 1
+        """The linear power flow, without losses."""
+        POWER_FLOW_AC: Network._PowerFlow.ValueType  # 2
+        """The full power flow, with losses and controls. A line's `rating_kva` then limits its amps to
+        those of that kVA at nominal voltage.
+        """
+
+    class PowerFlow(_PowerFlow, metaclass=_PowerFlowEnumTypeWrapper):
+        """What a feeder's voltages and kVA ratings are judged by."""
+
+    POWER_FLOW_UNSPECIFIED: Network.PowerFlow.ValueType  # 0
+    """`ac` where the study has a key that only it can honour, such as `regulators`; else `lossless`."""
+    POWER_FLOW_LOSSLESS: Network.PowerFlow.ValueType  # 1
+    """The linear power flow, without losses."""
+    POWER_FLOW_AC: Network.PowerFlow.ValueType  # 2
+    """The full power flow, with losses and controls. A line's `rating_kva` then limits its amps to
+    those of that kVA at nominal voltage.
+    """
+
     SOURCE_BUS_FIELD_NUMBER: _builtins.int
     TARIFF_FIELD_NUMBER: _builtins.int
     BRANCHES_FIELD_NUMBER: _builtins.int
     SOURCE_KV_FIELD_NUMBER: _builtins.int
     SOURCE_VOLTAGE_FIELD_NUMBER: _builtins.int
     CAPACITORS_FIELD_NUMBER: _builtins.int
+    POWER_FLOW_FIELD_NUMBER: _builtins.int
+    CATALOGUE_FIELD_NUMBER: _builtins.int
+    PLACES_FIELD_NUMBER: _builtins.int
     source_bus: _builtins.str
     """The bus that meets the grid. Default: none, so the network supplies itself."""
     tariff: _builtins.str
@@ -44,13 +75,23 @@ class Network(_message.Message):
     """
     source_voltage: _builtins.float
     """The voltage that the source holds, per unit. Default 1."""
+    power_flow: Global___Network.PowerFlow.ValueType
+    """Default: `ac` where the study has a key that needs it, else `lossless`."""
     @_builtins.property
     def branches(self) -> _containers.RepeatedCompositeFieldContainer[Global___Branch]:
         """Lines, transformers and corridors."""
 
     @_builtins.property
     def capacitors(self) -> _containers.RepeatedCompositeFieldContainer[Global___Capacitor]:
-        """Shunt capacitors that are always on."""
+        """Shunt capacitors."""
+
+    @_builtins.property
+    def catalogue(self) -> _equipment_pb2.Catalogue:
+        """Equipment from which wires projects are drawn up by rule."""
+
+    @_builtins.property
+    def places(self) -> _containers.RepeatedCompositeFieldContainer[_equipment_pb2.BusPlace]:
+        """Where buses are, for the report's map. Default: it draws a tree."""
 
     def __init__(
         self,
@@ -61,10 +102,13 @@ class Network(_message.Message):
         source_kv: _builtins.float | None = ...,
         source_voltage: _builtins.float | None = ...,
         capacitors: _abc.Iterable[Global___Capacitor] | None = ...,
+        power_flow: Global___Network.PowerFlow.ValueType = ...,
+        catalogue: _equipment_pb2.Catalogue | None = ...,
+        places: _abc.Iterable[_equipment_pb2.BusPlace] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_source_kv", b"_source_kv", "_source_voltage", b"_source_voltage", "source_kv", b"source_kv", "source_voltage", b"source_voltage"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_source_kv", b"_source_kv", "_source_voltage", b"_source_voltage", "catalogue", b"catalogue", "source_kv", b"source_kv", "source_voltage", b"source_voltage"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_source_kv", b"_source_kv", "_source_voltage", b"_source_voltage", "branches", b"branches", "capacitors", b"capacitors", "source_bus", b"source_bus", "source_kv", b"source_kv", "source_voltage", b"source_voltage", "tariff", b"tariff"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_source_kv", b"_source_kv", "_source_voltage", b"_source_voltage", "branches", b"branches", "capacitors", b"capacitors", "catalogue", b"catalogue", "places", b"places", "power_flow", b"power_flow", "source_bus", b"source_bus", "source_kv", b"source_kv", "source_voltage", b"source_voltage", "tariff", b"tariff"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__source_kv: _TypeAlias = _typing.Literal["source_kv"]  # noqa: Y015
     _WhichOneofArgType__source_kv: _TypeAlias = _typing.Literal["_source_kv", b"_source_kv"]  # noqa: Y015
@@ -130,6 +174,14 @@ class Branch(_message.Message):
     EMERGENCY_RATING_KW_FIELD_NUMBER: _builtins.int
     EMERGENCY_RATING_KVA_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
+    TO_PHASES_FIELD_NUMBER: _builtins.int
+    COUPLING_FIELD_NUMBER: _builtins.int
+    REGULATORS_FIELD_NUMBER: _builtins.int
+    LENGTH_KM_FIELD_NUMBER: _builtins.int
+    CORE_LOSS_KW_FIELD_NUMBER: _builtins.int
+    MAGNETISING_KVAR_FIELD_NUMBER: _builtins.int
+    SHORT_TIME_RATING_KVA_FIELD_NUMBER: _builtins.int
+    ELEMENTS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique within the network."""
     from_bus: _builtins.str
@@ -158,6 +210,20 @@ class Branch(_message.Message):
     """
     emergency_rating_kva: _builtins.float
     """The same of apparent power, kVA. Default: none."""
+    to_phases: _builtins.str
+    """The phases that it delivers at `to_bus`, such as `ab` for the two legs of a centre-tapped
+    winding. Impedances, taps and ratings are in their terms. Default: `phases`.
+    """
+    length_km: _builtins.float
+    """For pricing a new conductor. Default: not known."""
+    core_loss_kw: _builtins.float
+    """Lost in a transformer's core at nominal voltage. Default 0."""
+    magnetising_kvar: _builtins.float
+    """Drawn by its core at nominal voltage. Default 0."""
+    short_time_rating_kva: _builtins.float
+    """What it may carry in place of `rating_kva` while another element is lost, kVA. Only the `ac`
+    power flow uses it. Default: `rating_kva`.
+    """
     @_builtins.property
     def upgrade(self) -> Global___UpgradeOption:
         """The form of `options` for a single project."""
@@ -195,6 +261,22 @@ class Branch(_message.Message):
         `nwa_timing` on.
         """
 
+    @_builtins.property
+    def coupling(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """In place of `windings`: the per-unit voltage of each of `to_phases` without load, as a row of
+        factors on those of `phases`. A centre tap is `[1, -1]`. Default: each feeds its own.
+        """
+
+    @_builtins.property
+    def regulators(self) -> _containers.RepeatedCompositeFieldContainer[_equipment_pb2.Regulator]:
+        """Tap changers at its `to_bus`."""
+
+    @_builtins.property
+    def elements(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The elements of an OpenDSS script that it stands for, such as `line.a`. Default: the
+        transformer of its name if it has `to_kv`, and otherwise the line.
+        """
+
     def __init__(
         self,
         *,
@@ -218,10 +300,18 @@ class Branch(_message.Message):
         emergency_rating_kw: _builtins.float | None = ...,
         emergency_rating_kva: _builtins.float | None = ...,
         options: _abc.Iterable[Global___UpgradeOption] | None = ...,
+        to_phases: _builtins.str = ...,
+        coupling: _abc.Iterable[_builtins.float] | None = ...,
+        regulators: _abc.Iterable[_equipment_pb2.Regulator] | None = ...,
+        length_km: _builtins.float | None = ...,
+        core_loss_kw: _builtins.float = ...,
+        magnetising_kvar: _builtins.float = ...,
+        short_time_rating_kva: _builtins.float | None = ...,
+        elements: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_expansion_cost_per_kw", b"_expansion_cost_per_kw", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_to_kv", b"_to_kv", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "expansion_cost_per_kw", b"expansion_cost_per_kw", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "to_kv", b"to_kv", "upgrade", b"upgrade"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_expansion_cost_per_kw", b"_expansion_cost_per_kw", "_length_km", b"_length_km", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_short_time_rating_kva", b"_short_time_rating_kva", "_to_kv", b"_to_kv", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "expansion_cost_per_kw", b"expansion_cost_per_kw", "length_km", b"length_km", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "short_time_rating_kva", b"short_time_rating_kva", "to_kv", b"to_kv", "upgrade", b"upgrade"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_expansion_cost_per_kw", b"_expansion_cost_per_kw", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_to_kv", b"_to_kv", "charging_kvar", b"charging_kvar", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "expansion_cost_per_kw", b"expansion_cost_per_kw", "from_bus", b"from_bus", "name", b"name", "open", b"open", "options", b"options", "phases", b"phases", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "rating_margin", b"rating_margin", "reactance_ohm", b"reactance_ohm", "resistance_ohm", b"resistance_ohm", "seasons", b"seasons", "taps", b"taps", "to_bus", b"to_bus", "to_kv", b"to_kv", "upgrade", b"upgrade", "windings", b"windings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_expansion_cost_per_kw", b"_expansion_cost_per_kw", "_length_km", b"_length_km", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_short_time_rating_kva", b"_short_time_rating_kva", "_to_kv", b"_to_kv", "charging_kvar", b"charging_kvar", "core_loss_kw", b"core_loss_kw", "coupling", b"coupling", "elements", b"elements", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "expansion_cost_per_kw", b"expansion_cost_per_kw", "from_bus", b"from_bus", "length_km", b"length_km", "magnetising_kvar", b"magnetising_kvar", "name", b"name", "open", b"open", "options", b"options", "phases", b"phases", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "rating_margin", b"rating_margin", "reactance_ohm", b"reactance_ohm", "regulators", b"regulators", "resistance_ohm", b"resistance_ohm", "seasons", b"seasons", "short_time_rating_kva", b"short_time_rating_kva", "taps", b"taps", "to_bus", b"to_bus", "to_kv", b"to_kv", "to_phases", b"to_phases", "upgrade", b"upgrade", "windings", b"windings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__emergency_rating_kva: _TypeAlias = _typing.Literal["emergency_rating_kva"]  # noqa: Y015
     _WhichOneofArgType__emergency_rating_kva: _TypeAlias = _typing.Literal["_emergency_rating_kva", b"_emergency_rating_kva"]  # noqa: Y015
@@ -229,10 +319,14 @@ class Branch(_message.Message):
     _WhichOneofArgType__emergency_rating_kw: _TypeAlias = _typing.Literal["_emergency_rating_kw", b"_emergency_rating_kw"]  # noqa: Y015
     _WhichOneofReturnType__expansion_cost_per_kw: _TypeAlias = _typing.Literal["expansion_cost_per_kw"]  # noqa: Y015
     _WhichOneofArgType__expansion_cost_per_kw: _TypeAlias = _typing.Literal["_expansion_cost_per_kw", b"_expansion_cost_per_kw"]  # noqa: Y015
+    _WhichOneofReturnType__length_km: _TypeAlias = _typing.Literal["length_km"]  # noqa: Y015
+    _WhichOneofArgType__length_km: _TypeAlias = _typing.Literal["_length_km", b"_length_km"]  # noqa: Y015
     _WhichOneofReturnType__rating_kva: _TypeAlias = _typing.Literal["rating_kva"]  # noqa: Y015
     _WhichOneofArgType__rating_kva: _TypeAlias = _typing.Literal["_rating_kva", b"_rating_kva"]  # noqa: Y015
     _WhichOneofReturnType__rating_kw: _TypeAlias = _typing.Literal["rating_kw"]  # noqa: Y015
     _WhichOneofArgType__rating_kw: _TypeAlias = _typing.Literal["_rating_kw", b"_rating_kw"]  # noqa: Y015
+    _WhichOneofReturnType__short_time_rating_kva: _TypeAlias = _typing.Literal["short_time_rating_kva"]  # noqa: Y015
+    _WhichOneofArgType__short_time_rating_kva: _TypeAlias = _typing.Literal["_short_time_rating_kva", b"_short_time_rating_kva"]  # noqa: Y015
     _WhichOneofReturnType__to_kv: _TypeAlias = _typing.Literal["to_kv"]  # noqa: Y015
     _WhichOneofArgType__to_kv: _TypeAlias = _typing.Literal["_to_kv", b"_to_kv"]  # noqa: Y015
     @_typing.overload
@@ -242,9 +336,13 @@ class Branch(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__expansion_cost_per_kw) -> _WhichOneofReturnType__expansion_cost_per_kw | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__length_km) -> _WhichOneofReturnType__length_km | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rating_kva) -> _WhichOneofReturnType__rating_kva | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rating_kw) -> _WhichOneofReturnType__rating_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__short_time_rating_kva) -> _WhichOneofReturnType__short_time_rating_kva | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__to_kv) -> _WhichOneofReturnType__to_kv | None: ...
 
@@ -327,6 +425,10 @@ class UpgradeOption(_message.Message):
     COST_ESCALATION_FIELD_NUMBER: _builtins.int
     CARRYING_CHARGE_FIELD_NUMBER: _builtins.int
     SALVAGE_FIELD_NUMBER: _builtins.int
+    RESISTANCE_OHM_FIELD_NUMBER: _builtins.int
+    REACTANCE_OHM_FIELD_NUMBER: _builtins.int
+    REGULATORS_FIELD_NUMBER: _builtins.int
+    CAPACITOR_KVAR_FIELD_NUMBER: _builtins.int
     cost: _builtins.float
     """Capital cost in year 1, money."""
     rating_kw: _builtins.float
@@ -357,9 +459,23 @@ class UpgradeOption(_message.Message):
     """
     salvage: _builtins.bool
     """Whether life left at the horizon is credited. Default true."""
+    capacitor_kvar: _builtins.float
+    """A fixed capacitor at the branch's end away from the source, kvar over its phases. Default 0."""
     @_builtins.property
     def seasons(self) -> _containers.RepeatedCompositeFieldContainer[Global___Season]:
         """Ratings that replace its own in some months."""
+
+    @_builtins.property
+    def resistance_ohm(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The branch's new `resistance_ohm`. Default: unchanged."""
+
+    @_builtins.property
+    def reactance_ohm(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The branch's new `reactance_ohm`. Default: unchanged."""
+
+    @_builtins.property
+    def regulators(self) -> _containers.RepeatedCompositeFieldContainer[_equipment_pb2.Regulator]:
+        """These replace the branch's `regulators`. Default: unchanged."""
 
     def __init__(
         self,
@@ -378,10 +494,14 @@ class UpgradeOption(_message.Message):
         cost_escalation: _builtins.float = ...,
         carrying_charge: _builtins.float | None = ...,
         salvage: _builtins.bool | None = ...,
+        resistance_ohm: _abc.Iterable[_builtins.float] | None = ...,
+        reactance_ohm: _abc.Iterable[_builtins.float] | None = ...,
+        regulators: _abc.Iterable[_equipment_pb2.Regulator] | None = ...,
+        capacitor_kvar: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_carrying_charge", b"_carrying_charge", "_cost", b"_cost", "_earliest_year", b"_earliest_year", "_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_lifetime_years", b"_lifetime_years", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_salvage", b"_salvage", "carrying_charge", b"carrying_charge", "cost", b"cost", "earliest_year", b"earliest_year", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "lifetime_years", b"lifetime_years", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "salvage", b"salvage"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_carrying_charge", b"_carrying_charge", "_cost", b"_cost", "_earliest_year", b"_earliest_year", "_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_lifetime_years", b"_lifetime_years", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_salvage", b"_salvage", "after", b"after", "carrying_charge", b"carrying_charge", "cost", b"cost", "cost_escalation", b"cost_escalation", "earliest_year", b"earliest_year", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "lifetime_years", b"lifetime_years", "name", b"name", "om_per_year", b"om_per_year", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "salvage", b"salvage", "seasons", b"seasons"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_carrying_charge", b"_carrying_charge", "_cost", b"_cost", "_earliest_year", b"_earliest_year", "_emergency_rating_kva", b"_emergency_rating_kva", "_emergency_rating_kw", b"_emergency_rating_kw", "_lifetime_years", b"_lifetime_years", "_rating_kva", b"_rating_kva", "_rating_kw", b"_rating_kw", "_salvage", b"_salvage", "after", b"after", "capacitor_kvar", b"capacitor_kvar", "carrying_charge", b"carrying_charge", "cost", b"cost", "cost_escalation", b"cost_escalation", "earliest_year", b"earliest_year", "emergency_rating_kva", b"emergency_rating_kva", "emergency_rating_kw", b"emergency_rating_kw", "lifetime_years", b"lifetime_years", "name", b"name", "om_per_year", b"om_per_year", "rating_kva", b"rating_kva", "rating_kw", b"rating_kw", "reactance_ohm", b"reactance_ohm", "regulators", b"regulators", "resistance_ohm", b"resistance_ohm", "salvage", b"salvage", "seasons", b"seasons"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__carrying_charge: _TypeAlias = _typing.Literal["carrying_charge"]  # noqa: Y015
     _WhichOneofArgType__carrying_charge: _TypeAlias = _typing.Literal["_carrying_charge", b"_carrying_charge"]  # noqa: Y015
@@ -432,6 +552,8 @@ class Capacitor(_message.Message):
     BUS_FIELD_NUMBER: _builtins.int
     KVAR_FIELD_NUMBER: _builtins.int
     PHASES_FIELD_NUMBER: _builtins.int
+    CONTROL_FIELD_NUMBER: _builtins.int
+    DELTA_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among the capacitors."""
     bus: _builtins.str
@@ -440,6 +562,12 @@ class Capacitor(_message.Message):
     """Supplied at nominal voltage, over all its phases. Negative for a reactor."""
     phases: _builtins.str
     """Such as `c`. Default: all that reach its bus."""
+    delta: _builtins.bool
+    """It is connected between its phases, not from each to neutral. Default false."""
+    @_builtins.property
+    def control(self) -> _equipment_pb2.CapacitorControl:
+        """What switches it. Default: it is always on."""
+
     def __init__(
         self,
         *,
@@ -447,10 +575,12 @@ class Capacitor(_message.Message):
         bus: _builtins.str = ...,
         kvar: _builtins.float = ...,
         phases: _builtins.str = ...,
+        control: _equipment_pb2.CapacitorControl | None = ...,
+        delta: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["control", b"control"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bus", b"bus", "kvar", b"kvar", "name", b"name", "phases", b"phases"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bus", b"bus", "control", b"control", "delta", b"delta", "kvar", b"kvar", "name", b"name", "phases", b"phases"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

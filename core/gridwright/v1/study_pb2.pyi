@@ -8,7 +8,9 @@ from google.protobuf import any_pb2 as _any_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from gridwright.v1 import equipment_pb2 as _equipment_pb2
 from gridwright.v1 import explanation_pb2 as _explanation_pb2
+from gridwright.v1 import feeder_pb2 as _feeder_pb2
 from gridwright.v1 import generated_pb2 as _generated_pb2
 from gridwright.v1 import network_pb2 as _network_pb2
 from gridwright.v1 import plan_pb2 as _plan_pb2
@@ -111,6 +113,7 @@ class Study(_message.Message):
     FORMAT_VERSION_FIELD_NUMBER: _builtins.int
     GENERATED_FIELD_NUMBER: _builtins.int
     EXPLAIN_FIELD_NUMBER: _builtins.int
+    FEEDER_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Shown in results."""
     format_version: _builtins.int
@@ -163,6 +166,10 @@ class Study(_message.Message):
     def explain(self) -> _explanation_pb2.ExplainOptions:
         """How much the result explains. Default: everything."""
 
+    @_builtins.property
+    def feeder(self) -> _feeder_pb2.FeederRules:
+        """A feeder's network, growth and candidate sites, given by rule."""
+
     def __init__(
         self,
         *,
@@ -180,10 +187,11 @@ class Study(_message.Message):
         format_version: _builtins.int = ...,
         generated: _abc.Iterable[_generated_pb2.GeneratedYears] | None = ...,
         explain: _explanation_pb2.ExplainOptions | None = ...,
+        feeder: _feeder_pb2.FeederRules | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["explain", b"explain", "fixed", b"fixed", "horizon", b"horizon", "network", b"network", "solver", b"solver", "time", b"time", "uncertainty", b"uncertainty"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["explain", b"explain", "feeder", b"feeder", "fixed", b"fixed", "horizon", b"horizon", "network", b"network", "solver", b"solver", "time", b"time", "uncertainty", b"uncertainty"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["explain", b"explain", "fixed", b"fixed", "format_version", b"format_version", "formulations", b"formulations", "generated", b"generated", "horizon", b"horizon", "name", b"name", "network", b"network", "series", b"series", "sites", b"sites", "solver", b"solver", "tariffs", b"tariffs", "time", b"time", "uncertainty", b"uncertainty"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["explain", b"explain", "feeder", b"feeder", "fixed", b"fixed", "format_version", b"format_version", "formulations", b"formulations", "generated", b"generated", "horizon", b"horizon", "name", b"name", "network", b"network", "series", b"series", "sites", b"sites", "solver", b"solver", "tariffs", b"tariffs", "time", b"time", "uncertainty", b"uncertainty"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -208,6 +216,9 @@ class Site(_message.Message):
     KW_VOLTAGE_EXPONENT_FIELD_NUMBER: _builtins.int
     KVAR_VOLTAGE_EXPONENT_FIELD_NUMBER: _builtins.int
     ROOF_AREA_FIELD_NUMBER: _builtins.int
+    LEADING_FIELD_NUMBER: _builtins.int
+    RATED_VOLTAGE_FIELD_NUMBER: _builtins.int
+    VOLTAGE_WINDOW_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique within the study."""
     load_growth: _builtins.float
@@ -225,13 +236,17 @@ class Site(_message.Message):
     delta: _builtins.bool
     """It is connected between its phases, not from each to neutral. Default false."""
     kw_voltage_exponent: _builtins.float
-    """For `check-ac`, its load's kW varies as voltage to this power: 1 is constant current and 2
-    constant impedance. Plans take the load as given. Default 0.
+    """In an AC power flow its load's kW varies as voltage to this power: 1 is constant current and 2
+    constant impedance. Bills take the load as given. Default 0.
     """
     kvar_voltage_exponent: _builtins.float
     """The same for its load's kvar. Default 0."""
     roof_area: _builtins.float
     """The area that its solar arrays share, in the unit of their `area_per_kw`. Default: no limit."""
+    leading: _builtins.bool
+    """Its `power_factor` is leading: its load supplies reactive power. Default false."""
+    rated_voltage: _builtins.float
+    """The voltage at which its load draws the stated power, per unit. Default 1."""
     @_builtins.property
     def load(self) -> _series_pb2.Signal:
         """First-year load, kW. Default 0."""
@@ -239,6 +254,10 @@ class Site(_message.Message):
     @_builtins.property
     def technologies(self) -> _containers.RepeatedCompositeFieldContainer[_technology_pb2.Technology]:
         """What it has or may build."""
+
+    @_builtins.property
+    def voltage_window(self) -> _equipment_pb2.VoltageWindow:
+        """The voltages within which its load follows its exponents. Default: all."""
 
     def __init__(
         self,
@@ -256,19 +275,26 @@ class Site(_message.Message):
         kw_voltage_exponent: _builtins.float = ...,
         kvar_voltage_exponent: _builtins.float = ...,
         roof_area: _builtins.float | None = ...,
+        leading: _builtins.bool = ...,
+        rated_voltage: _builtins.float | None = ...,
+        voltage_window: _equipment_pb2.VoltageWindow | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor", "_roof_area", b"_roof_area", "_unserved_energy_price", b"_unserved_energy_price", "load", b"load", "power_factor", b"power_factor", "roof_area", b"roof_area", "unserved_energy_price", b"unserved_energy_price"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor", "_rated_voltage", b"_rated_voltage", "_roof_area", b"_roof_area", "_unserved_energy_price", b"_unserved_energy_price", "load", b"load", "power_factor", b"power_factor", "rated_voltage", b"rated_voltage", "roof_area", b"roof_area", "unserved_energy_price", b"unserved_energy_price", "voltage_window", b"voltage_window"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor", "_roof_area", b"_roof_area", "_unserved_energy_price", b"_unserved_energy_price", "bus", b"bus", "delta", b"delta", "kvar_voltage_exponent", b"kvar_voltage_exponent", "kw_voltage_exponent", b"kw_voltage_exponent", "load", b"load", "load_growth", b"load_growth", "name", b"name", "phases", b"phases", "power_factor", b"power_factor", "roof_area", b"roof_area", "tariff", b"tariff", "technologies", b"technologies", "unserved_energy_price", b"unserved_energy_price"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor", "_rated_voltage", b"_rated_voltage", "_roof_area", b"_roof_area", "_unserved_energy_price", b"_unserved_energy_price", "bus", b"bus", "delta", b"delta", "kvar_voltage_exponent", b"kvar_voltage_exponent", "kw_voltage_exponent", b"kw_voltage_exponent", "leading", b"leading", "load", b"load", "load_growth", b"load_growth", "name", b"name", "phases", b"phases", "power_factor", b"power_factor", "rated_voltage", b"rated_voltage", "roof_area", b"roof_area", "tariff", b"tariff", "technologies", b"technologies", "unserved_energy_price", b"unserved_energy_price", "voltage_window", b"voltage_window"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
+    _WhichOneofReturnType__rated_voltage: _TypeAlias = _typing.Literal["rated_voltage"]  # noqa: Y015
+    _WhichOneofArgType__rated_voltage: _TypeAlias = _typing.Literal["_rated_voltage", b"_rated_voltage"]  # noqa: Y015
     _WhichOneofReturnType__roof_area: _TypeAlias = _typing.Literal["roof_area"]  # noqa: Y015
     _WhichOneofArgType__roof_area: _TypeAlias = _typing.Literal["_roof_area", b"_roof_area"]  # noqa: Y015
     _WhichOneofReturnType__unserved_energy_price: _TypeAlias = _typing.Literal["unserved_energy_price"]  # noqa: Y015
     _WhichOneofArgType__unserved_energy_price: _TypeAlias = _typing.Literal["_unserved_energy_price", b"_unserved_energy_price"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rated_voltage) -> _WhichOneofReturnType__rated_voltage | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__roof_area) -> _WhichOneofReturnType__roof_area | None: ...
     @_typing.overload

@@ -29,7 +29,7 @@ from gridwright.v1 import rules_pb2 as gridwright_dot_v1_dot_rules__pb2
 from gridwright.v1 import study_pb2 as gridwright_dot_v1_dot_study__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n,gridwright/plugins/v1/feeder_abilities.proto\x12\x15gridwright.plugins.v1\x1a)gridwright/plugins/v1/feeder_checks.proto\x1a\x19gridwright/v1/files.proto\x1a\x1agridwright/v1/result.proto\x1a\x19gridwright/v1/rules.proto\x1a\x19gridwright/v1/study.proto\"\xf8\x01\n\x0e\x43heckAcRequest\x12+\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.StudyB\x06\x92\xb6\x1c\x02\x30\x01\x12%\n\x06result\x18\x02 \x01(\x0b\x32\x15.gridwright.v1.Result\x12,\n\x06solver\x18\x03 \x01(\x0b\x32\x1c.gridwright.v1.SolverOptions\x12\x12\n\nevery_step\x18\x04 \x01(\x08\x12\x0f\n\x07tighten\x18\x05 \x01(\x08\x12\x34\n\x06rounds\x18\x06 \x01(\x05\x42\x1f\x92\xb6\x1c\x1b\t\x00\x00\x00\x00\x00\x00\xf0?\x11\x00\x00\x00\x00\x00\x00Y@)\x00\x00\x00\x00\x00\x00\x18@H\x00\x88\x01\x01\x42\t\n\x07_rounds\"\xb5\x01\n\x0f\x43heckAcResponse\x12-\n\x05\x63heck\x18\x01 \x01(\x0b\x32\x1e.gridwright.plugins.v1.AcCheck\x12#\n\x05study\x18\x02 \x01(\x0b\x32\x14.gridwright.v1.Study\x12%\n\x06result\x18\x03 \x01(\x0b\x32\x15.gridwright.v1.Result\x12\'\n\x08unsolved\x18\x04 \x01(\x0b\x32\x15.gridwright.v1.Result\"\xbd\x01\n\x16HostingCapacityRequest\x12+\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.StudyB\x06\x92\xb6\x1c\x02\x30\x01\x12%\n\x06result\x18\x02 \x01(\x0b\x32\x15.gridwright.v1.Result\x12,\n\x06solver\x18\x03 \x01(\x0b\x32\x1c.gridwright.v1.SolverOptions\x12\x0f\n\x07profile\x18\x04 \x01(\t\x12\x10\n\x08\x62y_phase\x18\x05 \x01(\x08\"\x8a\x01\n\x17HostingCapacityResponse\x12:\n\x08\x63\x61pacity\x18\x01 \x01(\x0b\x32&.gridwright.plugins.v1.HostingCapacityH\x00\x12)\n\x08unsolved\x18\x02 \x01(\x0b\x32\x15.gridwright.v1.ResultH\x00\x42\x08\n\x06\x61nswer\"z\n\x14ImportOpendssRequest\x12\x16\n\x06master\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12$\n\x07profile\x18\x02 \x01(\x0b\x32\x13.gridwright.v1.File\x12\x0e\n\x06\x63olumn\x18\x03 \x01(\t\x12\x14\n\x0cprofile_path\x18\x04 \x01(\t\"[\n\x15ImportOpendssResponse\x12\x12\n\nstudy_yaml\x18\x01 \x01(\t\x12\r\n\x05notes\x18\x02 \x03(\t\x12\x10\n\x08\x62ranches\x18\x03 \x01(\x05\x12\r\n\x05sites\x18\x04 \x01(\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n,gridwright/plugins/v1/feeder_abilities.proto\x12\x15gridwright.plugins.v1\x1a)gridwright/plugins/v1/feeder_checks.proto\x1a\x19gridwright/v1/files.proto\x1a\x1agridwright/v1/result.proto\x1a\x19gridwright/v1/rules.proto\x1a\x19gridwright/v1/study.proto\"\xf8\x01\n\x0e\x43heckAcRequest\x12+\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.StudyB\x06\x92\xb6\x1c\x02\x30\x01\x12%\n\x06result\x18\x02 \x01(\x0b\x32\x15.gridwright.v1.Result\x12,\n\x06solver\x18\x03 \x01(\x0b\x32\x1c.gridwright.v1.SolverOptions\x12\x12\n\nevery_step\x18\x04 \x01(\x08\x12\x0f\n\x07tighten\x18\x05 \x01(\x08\x12\x34\n\x06rounds\x18\x06 \x01(\x05\x42\x1f\x92\xb6\x1c\x1b\t\x00\x00\x00\x00\x00\x00\xf0?\x11\x00\x00\x00\x00\x00\x00Y@)\x00\x00\x00\x00\x00\x00\x18@H\x00\x88\x01\x01\x42\t\n\x07_rounds\"n\n\x16\x43heckAcOnScriptRequest\x12<\n\x05\x63heck\x18\x01 \x01(\x0b\x32%.gridwright.plugins.v1.CheckAcRequestB\x06\x92\xb6\x1c\x02\x30\x01\x12\x16\n\x06master\x18\x02 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\"\xb5\x01\n\x0f\x43heckAcResponse\x12-\n\x05\x63heck\x18\x01 \x01(\x0b\x32\x1e.gridwright.plugins.v1.AcCheck\x12#\n\x05study\x18\x02 \x01(\x0b\x32\x14.gridwright.v1.Study\x12%\n\x06result\x18\x03 \x01(\x0b\x32\x15.gridwright.v1.Result\x12\'\n\x08unsolved\x18\x04 \x01(\x0b\x32\x15.gridwright.v1.Result\"\xcc\x01\n\x16HostingCapacityRequest\x12+\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.StudyB\x06\x92\xb6\x1c\x02\x30\x01\x12%\n\x06result\x18\x02 \x01(\x0b\x32\x15.gridwright.v1.Result\x12,\n\x06solver\x18\x03 \x01(\x0b\x32\x1c.gridwright.v1.SolverOptions\x12\x0f\n\x07profile\x18\x04 \x01(\t\x12\x10\n\x08\x62y_phase\x18\x05 \x01(\x08\x12\r\n\x05\x62uses\x18\x06 \x03(\t\"\x8a\x01\n\x17HostingCapacityResponse\x12:\n\x08\x63\x61pacity\x18\x01 \x01(\x0b\x32&.gridwright.plugins.v1.HostingCapacityH\x00\x12)\n\x08unsolved\x18\x02 \x01(\x0b\x32\x15.gridwright.v1.ResultH\x00\x42\x08\n\x06\x61nswer\"\xa2\x01\n\x14ImportOpendssRequest\x12\x16\n\x06master\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12$\n\x07profile\x18\x02 \x01(\x0b\x32\x13.gridwright.v1.File\x12\x0e\n\x06\x63olumn\x18\x03 \x01(\t\x12\x14\n\x0cprofile_path\x18\x04 \x01(\t\x12\x10\n\x08snapshot\x18\x05 \x01(\x08\x12\x14\n\x0csolar_column\x18\x06 \x01(\t\"[\n\x15ImportOpendssResponse\x12\x12\n\nstudy_yaml\x18\x01 \x01(\t\x12\r\n\x05notes\x18\x02 \x03(\t\x12\x10\n\x08\x62ranches\x18\x03 \x01(\x05\x12\r\n\x05sites\x18\x04 \x01(\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,20 +40,26 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CHECKACREQUEST'].fields_by_name['study']._serialized_options = b'\222\266\034\0020\001'
   _globals['_CHECKACREQUEST'].fields_by_name['rounds']._loaded_options = None
   _globals['_CHECKACREQUEST'].fields_by_name['rounds']._serialized_options = b'\222\266\034\033\t\000\000\000\000\000\000\360?\021\000\000\000\000\000\000Y@)\000\000\000\000\000\000\030@'
+  _globals['_CHECKACONSCRIPTREQUEST'].fields_by_name['check']._loaded_options = None
+  _globals['_CHECKACONSCRIPTREQUEST'].fields_by_name['check']._serialized_options = b'\222\266\034\0020\001'
+  _globals['_CHECKACONSCRIPTREQUEST'].fields_by_name['master']._loaded_options = None
+  _globals['_CHECKACONSCRIPTREQUEST'].fields_by_name['master']._serialized_options = b'\222\266\034\0020\001'
   _globals['_HOSTINGCAPACITYREQUEST'].fields_by_name['study']._loaded_options = None
   _globals['_HOSTINGCAPACITYREQUEST'].fields_by_name['study']._serialized_options = b'\222\266\034\0020\001'
   _globals['_IMPORTOPENDSSREQUEST'].fields_by_name['master']._loaded_options = None
   _globals['_IMPORTOPENDSSREQUEST'].fields_by_name['master']._serialized_options = b'\222\266\034\0020\001'
   _globals['_CHECKACREQUEST']._serialized_start=224
   _globals['_CHECKACREQUEST']._serialized_end=472
-  _globals['_CHECKACRESPONSE']._serialized_start=475
-  _globals['_CHECKACRESPONSE']._serialized_end=656
-  _globals['_HOSTINGCAPACITYREQUEST']._serialized_start=659
-  _globals['_HOSTINGCAPACITYREQUEST']._serialized_end=848
-  _globals['_HOSTINGCAPACITYRESPONSE']._serialized_start=851
-  _globals['_HOSTINGCAPACITYRESPONSE']._serialized_end=989
-  _globals['_IMPORTOPENDSSREQUEST']._serialized_start=991
-  _globals['_IMPORTOPENDSSREQUEST']._serialized_end=1113
-  _globals['_IMPORTOPENDSSRESPONSE']._serialized_start=1115
-  _globals['_IMPORTOPENDSSRESPONSE']._serialized_end=1206
+  _globals['_CHECKACONSCRIPTREQUEST']._serialized_start=474
+  _globals['_CHECKACONSCRIPTREQUEST']._serialized_end=584
+  _globals['_CHECKACRESPONSE']._serialized_start=587
+  _globals['_CHECKACRESPONSE']._serialized_end=768
+  _globals['_HOSTINGCAPACITYREQUEST']._serialized_start=771
+  _globals['_HOSTINGCAPACITYREQUEST']._serialized_end=975
+  _globals['_HOSTINGCAPACITYRESPONSE']._serialized_start=978
+  _globals['_HOSTINGCAPACITYRESPONSE']._serialized_end=1116
+  _globals['_IMPORTOPENDSSREQUEST']._serialized_start=1119
+  _globals['_IMPORTOPENDSSREQUEST']._serialized_end=1281
+  _globals['_IMPORTOPENDSSRESPONSE']._serialized_start=1283
+  _globals['_IMPORTOPENDSSRESPONSE']._serialized_end=1374
 # @@protoc_insertion_point(module_scope)

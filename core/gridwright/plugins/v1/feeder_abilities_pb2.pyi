@@ -73,6 +73,34 @@ class CheckAcRequest(_message.Message):
 Global___CheckAcRequest: _TypeAlias = CheckAcRequest  # noqa: Y015
 
 @_typing.final
+class CheckAcOnScriptRequest(_message.Message):
+    """Asks for a plan to be replayed on an OpenDSS script. That is a program, so no server takes this."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHECK_FIELD_NUMBER: _builtins.int
+    MASTER_FIELD_NUMBER: _builtins.int
+    master: _builtins.str
+    """The path of the master file from which its study was imported."""
+    @_builtins.property
+    def check(self) -> Global___CheckAcRequest:
+        """The plan, and how to check it."""
+
+    def __init__(
+        self,
+        *,
+        check: Global___CheckAcRequest | None = ...,
+        master: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["check", b"check"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["check", b"check", "master", b"master"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CheckAcOnScriptRequest: _TypeAlias = CheckAcOnScriptRequest  # noqa: Y015
+
+@_typing.final
 class CheckAcResponse(_message.Message):
     """The last plan that was checked, and what was found."""
 
@@ -125,6 +153,7 @@ class HostingCapacityRequest(_message.Message):
     SOLVER_FIELD_NUMBER: _builtins.int
     PROFILE_FIELD_NUMBER: _builtins.int
     BY_PHASE_FIELD_NUMBER: _builtins.int
+    BUSES_FIELD_NUMBER: _builtins.int
     profile: _builtins.str
     """The study's series that new generation follows. Default: always at full output."""
     by_phase: _builtins.bool
@@ -141,6 +170,10 @@ class HostingCapacityRequest(_message.Message):
     def solver(self) -> _study_pb2.SolverOptions:
         """Replaces those of the study's `solver` keys that it gives."""
 
+    @_builtins.property
+    def buses(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The buses to examine. Default: all but the source."""
+
     def __init__(
         self,
         *,
@@ -149,10 +182,11 @@ class HostingCapacityRequest(_message.Message):
         solver: _study_pb2.SolverOptions | None = ...,
         profile: _builtins.str = ...,
         by_phase: _builtins.bool = ...,
+        buses: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result", "solver", b"solver", "study", b"study"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_phase", b"by_phase", "profile", b"profile", "result", b"result", "solver", b"solver", "study", b"study"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buses", b"buses", "by_phase", b"by_phase", "profile", b"profile", "result", b"result", "solver", b"solver", "study", b"study"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -200,15 +234,21 @@ class ImportOpendssRequest(_message.Message):
     PROFILE_FIELD_NUMBER: _builtins.int
     COLUMN_FIELD_NUMBER: _builtins.int
     PROFILE_PATH_FIELD_NUMBER: _builtins.int
+    SNAPSHOT_FIELD_NUMBER: _builtins.int
+    SOLAR_COLUMN_FIELD_NUMBER: _builtins.int
     master: _builtins.str
     """The path of the circuit's master file on this machine."""
     column: _builtins.str
     """The column of `profile`. Default: its only one."""
     profile_path: _builtins.str
     """The path by which the study names `profile`. Default: that file's name."""
+    snapshot: _builtins.bool
+    """Hold every load at its published kW, whatever its load shape."""
+    solar_column: _builtins.str
+    """The column of `profile` that gives existing solar's kW per kW. Default: its own shapes."""
     @_builtins.property
     def profile(self) -> _files_pb2.File:
-        """A series that every load follows, peaking at its published kW. Default: constant loads."""
+        """A series that every load follows, peaking at its published kW. Default: its own load shape."""
 
     def __init__(
         self,
@@ -217,10 +257,12 @@ class ImportOpendssRequest(_message.Message):
         profile: _files_pb2.File | None = ...,
         column: _builtins.str = ...,
         profile_path: _builtins.str = ...,
+        snapshot: _builtins.bool = ...,
+        solar_column: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["profile", b"profile"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["column", b"column", "master", b"master", "profile", b"profile", "profile_path", b"profile_path"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["column", b"column", "master", b"master", "profile", b"profile", "profile_path", b"profile_path", "snapshot", b"snapshot", "solar_column", b"solar_column"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from gridwright.plugins.v1 import lindistflow_pb2 as gridwright_dot_plugins_dot_v1_dot_lindistflow__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n)gridwright/plugins/v1/feeder_checks.proto\x12\x15gridwright.plugins.v1\x1a\'gridwright/plugins/v1/lindistflow.proto\"\xe9\x03\n\x07\x41\x63\x43heck\x12\x0e\n\x06passed\x18\x01 \x01(\x08\x12\x15\n\rsteps_checked\x18\x02 \x01(\x05\x12\x16\n\x0esteps_modelled\x18\x03 \x01(\x05\x12\x19\n\x11max_voltage_error\x18\x04 \x01(\x01\x12\x16\n\x0epeak_losses_kw\x18\x05 \x01(\x01\x12\x36\n\nviolations\x18\x06 \x03(\x0b\x32\".gridwright.plugins.v1.AcViolation\x12,\n\x05nodes\x18\x07 \x03(\x0b\x32\x1d.gridwright.plugins.v1.AcNode\x12\x32\n\x08\x62ranches\x18\x08 \x03(\x0b\x32 .gridwright.plugins.v1.AcLoading\x12\x12\n\nobjectives\x18\t \x03(\x01\x12=\n\x0fvoltage_margins\x18\n \x03(\x0b\x32$.gridwright.plugins.v1.VoltageMargin\x12I\n\x0erating_margins\x18\x0b \x03(\x0b\x32\x31.gridwright.plugins.v1.AcCheck.RatingMarginsEntry\x1a\x34\n\x12RatingMarginsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"v\n\x0b\x41\x63Violation\x12\r\n\x05\x63heck\x18\x01 \x01(\t\x12\r\n\x05place\x18\x02 \x01(\t\x12\r\n\x05phase\x18\x03 \x01(\t\x12\x0c\n\x04when\x18\x04 \x01(\t\x12\r\n\x05value\x18\x05 \x01(\x01\x12\r\n\x05limit\x18\x06 \x01(\x01\x12\x0e\n\x06linear\x18\x07 \x01(\x01\"T\n\x06\x41\x63Node\x12\x0b\n\x03\x62us\x18\x01 \x01(\t\x12\r\n\x05phase\x18\x02 \x01(\t\x12\x0e\n\x06lowest\x18\x03 \x01(\x01\x12\x0f\n\x07highest\x18\x04 \x01(\x01\x12\r\n\x05\x65rror\x18\x05 \x01(\x01\"Y\n\tAcLoading\x12\x0e\n\x06\x62ranch\x18\x01 \x01(\t\x12\x0e\n\x06rating\x18\x02 \x01(\t\x12\x14\n\x0cpeak_loading\x18\x03 \x01(\x01\x12\x16\n\x0elinear_loading\x18\x04 \x01(\x01\"C\n\x0fHostingCapacity\x12\x30\n\x05\x62uses\x18\x01 \x03(\x0b\x32!.gridwright.plugins.v1.BusHosting\"\xa7\x01\n\nBusHosting\x12\x0b\n\x03\x62us\x18\x01 \x01(\t\x12\x0e\n\x06phases\x18\x02 \x01(\t\x12\x1a\n\rgeneration_kw\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x10generation_limit\x18\x04 \x01(\t\x12\x14\n\x07load_kw\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\nload_limit\x18\x06 \x01(\tB\x10\n\x0e_generation_kwB\n\n\x08_load_kwb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n)gridwright/plugins/v1/feeder_checks.proto\x12\x15gridwright.plugins.v1\x1a\'gridwright/plugins/v1/lindistflow.proto\"\xb7\x04\n\x07\x41\x63\x43heck\x12\x0e\n\x06passed\x18\x01 \x01(\x08\x12\x15\n\rsteps_checked\x18\x02 \x01(\x05\x12\x16\n\x0esteps_modelled\x18\x03 \x01(\x05\x12\x19\n\x11max_voltage_error\x18\x04 \x01(\x01\x12\x16\n\x0epeak_losses_kw\x18\x05 \x01(\x01\x12\x36\n\nviolations\x18\x06 \x03(\x0b\x32\".gridwright.plugins.v1.AcViolation\x12,\n\x05nodes\x18\x07 \x03(\x0b\x32\x1d.gridwright.plugins.v1.AcNode\x12\x32\n\x08\x62ranches\x18\x08 \x03(\x0b\x32 .gridwright.plugins.v1.AcLoading\x12\x12\n\nobjectives\x18\t \x03(\x01\x12=\n\x0fvoltage_margins\x18\n \x03(\x0b\x32$.gridwright.plugins.v1.VoltageMargin\x12I\n\x0erating_margins\x18\x0b \x03(\x0b\x32\x31.gridwright.plugins.v1.AcCheck.RatingMarginsEntry\x12\x35\n\ttolerated\x18\x0c \x03(\x0b\x32\".gridwright.plugins.v1.AcViolation\x12\x15\n\rplanned_on_ac\x18\r \x01(\x08\x1a\x34\n\x12RatingMarginsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"v\n\x0b\x41\x63Violation\x12\r\n\x05\x63heck\x18\x01 \x01(\t\x12\r\n\x05place\x18\x02 \x01(\t\x12\r\n\x05phase\x18\x03 \x01(\t\x12\x0c\n\x04when\x18\x04 \x01(\t\x12\r\n\x05value\x18\x05 \x01(\x01\x12\r\n\x05limit\x18\x06 \x01(\x01\x12\x0e\n\x06linear\x18\x07 \x01(\x01\"T\n\x06\x41\x63Node\x12\x0b\n\x03\x62us\x18\x01 \x01(\t\x12\r\n\x05phase\x18\x02 \x01(\t\x12\x0e\n\x06lowest\x18\x03 \x01(\x01\x12\x0f\n\x07highest\x18\x04 \x01(\x01\x12\r\n\x05\x65rror\x18\x05 \x01(\x01\"Y\n\tAcLoading\x12\x0e\n\x06\x62ranch\x18\x01 \x01(\t\x12\x0e\n\x06rating\x18\x02 \x01(\t\x12\x14\n\x0cpeak_loading\x18\x03 \x01(\x01\x12\x16\n\x0elinear_loading\x18\x04 \x01(\x01\"C\n\x0fHostingCapacity\x12\x30\n\x05\x62uses\x18\x01 \x03(\x0b\x32!.gridwright.plugins.v1.BusHosting\"\xa7\x01\n\nBusHosting\x12\x0b\n\x03\x62us\x18\x01 \x01(\t\x12\x0e\n\x06phases\x18\x02 \x01(\t\x12\x1a\n\rgeneration_kw\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x10generation_limit\x18\x04 \x01(\t\x12\x14\n\x07load_kw\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\nload_limit\x18\x06 \x01(\tB\x10\n\x0e_generation_kwB\n\n\x08_load_kwb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,17 +35,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ACCHECK_RATINGMARGINSENTRY']._loaded_options = None
   _globals['_ACCHECK_RATINGMARGINSENTRY']._serialized_options = b'8\001'
   _globals['_ACCHECK']._serialized_start=110
-  _globals['_ACCHECK']._serialized_end=599
-  _globals['_ACCHECK_RATINGMARGINSENTRY']._serialized_start=547
-  _globals['_ACCHECK_RATINGMARGINSENTRY']._serialized_end=599
-  _globals['_ACVIOLATION']._serialized_start=601
-  _globals['_ACVIOLATION']._serialized_end=719
-  _globals['_ACNODE']._serialized_start=721
-  _globals['_ACNODE']._serialized_end=805
-  _globals['_ACLOADING']._serialized_start=807
-  _globals['_ACLOADING']._serialized_end=896
-  _globals['_HOSTINGCAPACITY']._serialized_start=898
-  _globals['_HOSTINGCAPACITY']._serialized_end=965
-  _globals['_BUSHOSTING']._serialized_start=968
-  _globals['_BUSHOSTING']._serialized_end=1135
+  _globals['_ACCHECK']._serialized_end=677
+  _globals['_ACCHECK_RATINGMARGINSENTRY']._serialized_start=625
+  _globals['_ACCHECK_RATINGMARGINSENTRY']._serialized_end=677
+  _globals['_ACVIOLATION']._serialized_start=679
+  _globals['_ACVIOLATION']._serialized_end=797
+  _globals['_ACNODE']._serialized_start=799
+  _globals['_ACNODE']._serialized_end=883
+  _globals['_ACLOADING']._serialized_start=885
+  _globals['_ACLOADING']._serialized_end=974
+  _globals['_HOSTINGCAPACITY']._serialized_start=976
+  _globals['_HOSTINGCAPACITY']._serialized_end=1043
+  _globals['_BUSHOSTING']._serialized_start=1046
+  _globals['_BUSHOSTING']._serialized_end=1213
 # @@protoc_insertion_point(module_scope)

@@ -56,6 +56,8 @@ class AcCheck(_message.Message):
     OBJECTIVES_FIELD_NUMBER: _builtins.int
     VOLTAGE_MARGINS_FIELD_NUMBER: _builtins.int
     RATING_MARGINS_FIELD_NUMBER: _builtins.int
+    TOLERATED_FIELD_NUMBER: _builtins.int
+    PLANNED_ON_AC_FIELD_NUMBER: _builtins.int
     passed: _builtins.bool
     """Whether every replayed step converged inside every limit."""
     steps_checked: _builtins.int
@@ -66,6 +68,8 @@ class AcCheck(_message.Message):
     """The largest difference between the linear voltage and the true one."""
     peak_losses_kw: _builtins.float
     """The most kW lost in a replayed step, which the plan takes to be none."""
+    planned_on_ac: _builtins.bool
+    """Whether the plan was made on the `ac` power flow, whose figures then stand for the linear ones."""
     @_builtins.property
     def violations(self) -> _containers.RepeatedCompositeFieldContainer[Global___AcViolation]:
         """The worst miss of each limit that is broken, worst first."""
@@ -90,6 +94,12 @@ class AcCheck(_message.Message):
     def rating_margins(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """The `rating_margin` of each branch that has one."""
 
+    @_builtins.property
+    def tolerated(self) -> _containers.RepeatedCompositeFieldContainer[Global___AcViolation]:
+        """Where the true power flow is beyond 0.95 to 1.05, or the feeder's own limits, or a whole rating,
+        but within a wider limit that the study gives that bus or branch. Worst first.
+        """
+
     def __init__(
         self,
         *,
@@ -104,10 +114,12 @@ class AcCheck(_message.Message):
         objectives: _abc.Iterable[_builtins.float] | None = ...,
         voltage_margins: _abc.Iterable[_lindistflow_pb2.VoltageMargin] | None = ...,
         rating_margins: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        tolerated: _abc.Iterable[Global___AcViolation] | None = ...,
+        planned_on_ac: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["branches", b"branches", "max_voltage_error", b"max_voltage_error", "nodes", b"nodes", "objectives", b"objectives", "passed", b"passed", "peak_losses_kw", b"peak_losses_kw", "rating_margins", b"rating_margins", "steps_checked", b"steps_checked", "steps_modelled", b"steps_modelled", "violations", b"violations", "voltage_margins", b"voltage_margins"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["branches", b"branches", "max_voltage_error", b"max_voltage_error", "nodes", b"nodes", "objectives", b"objectives", "passed", b"passed", "peak_losses_kw", b"peak_losses_kw", "planned_on_ac", b"planned_on_ac", "rating_margins", b"rating_margins", "steps_checked", b"steps_checked", "steps_modelled", b"steps_modelled", "tolerated", b"tolerated", "violations", b"violations", "voltage_margins", b"voltage_margins"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

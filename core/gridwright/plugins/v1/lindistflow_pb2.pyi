@@ -141,6 +141,12 @@ class LindistflowDetails(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     NODES_FIELD_NUMBER: _builtins.int
+    IS_AC_FIELD_NUMBER: _builtins.int
+    PEAK_LOSSES_KW_FIELD_NUMBER: _builtins.int
+    is_ac: _builtins.bool
+    """Whether the voltages are those of the `ac` power flow."""
+    peak_losses_kw: _builtins.float
+    """The most kW that the `ac` power flow loses in any step."""
     @_builtins.property
     def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___NodeVoltage]:
         """Every phase of every bus, each after the one that feeds it."""
@@ -149,10 +155,12 @@ class LindistflowDetails(_message.Message):
         self,
         *,
         nodes: _abc.Iterable[Global___NodeVoltage] | None = ...,
+        is_ac: _builtins.bool = ...,
+        peak_losses_kw: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["nodes", b"nodes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["is_ac", b"is_ac", "nodes", b"nodes", "peak_losses_kw", b"peak_losses_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -160,7 +168,7 @@ Global___LindistflowDetails: _TypeAlias = LindistflowDetails  # noqa: Y015
 
 @_typing.final
 class NodeVoltage(_message.Message):
-    """One node's voltage over every step of every period, by the linear model."""
+    """One node's voltage over every step of every period, by the study's power flow."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -175,6 +183,8 @@ class NodeVoltage(_message.Message):
     MIN_VOLTAGE_FIELD_NUMBER: _builtins.int
     MAX_VOLTAGE_FIELD_NUMBER: _builtins.int
     BINDING_FIELD_NUMBER: _builtins.int
+    LOWEST_BEFORE_FIELD_NUMBER: _builtins.int
+    HIGHEST_BEFORE_FIELD_NUMBER: _builtins.int
     bus: _builtins.str
     """Its bus."""
     phase: _builtins.str
@@ -197,6 +207,10 @@ class NodeVoltage(_message.Message):
     """Its upper limit, per unit, without margins."""
     binding: _builtins.bool
     """Whether it reaches a limit, or the margin inside one."""
+    lowest_before: _builtins.float
+    """Its lowest with nothing built or dispatched, per unit. Only the `ac` power flow gives it."""
+    highest_before: _builtins.float
+    """The same of its highest."""
     def __init__(
         self,
         *,
@@ -211,11 +225,20 @@ class NodeVoltage(_message.Message):
         min_voltage: _builtins.float = ...,
         max_voltage: _builtins.float = ...,
         binding: _builtins.bool = ...,
+        lowest_before: _builtins.float | None = ...,
+        highest_before: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_highest_before", b"_highest_before", "_lowest_before", b"_lowest_before", "highest_before", b"highest_before", "lowest_before", b"lowest_before"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["binding", b"binding", "bus", b"bus", "depth", b"depth", "fed_from", b"fed_from", "highest", b"highest", "highest_at", b"highest_at", "lowest", b"lowest", "lowest_at", b"lowest_at", "max_voltage", b"max_voltage", "min_voltage", b"min_voltage", "phase", b"phase"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_highest_before", b"_highest_before", "_lowest_before", b"_lowest_before", "binding", b"binding", "bus", b"bus", "depth", b"depth", "fed_from", b"fed_from", "highest", b"highest", "highest_at", b"highest_at", "highest_before", b"highest_before", "lowest", b"lowest", "lowest_at", b"lowest_at", "lowest_before", b"lowest_before", "max_voltage", b"max_voltage", "min_voltage", b"min_voltage", "phase", b"phase"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__highest_before: _TypeAlias = _typing.Literal["highest_before"]  # noqa: Y015
+    _WhichOneofArgType__highest_before: _TypeAlias = _typing.Literal["_highest_before", b"_highest_before"]  # noqa: Y015
+    _WhichOneofReturnType__lowest_before: _TypeAlias = _typing.Literal["lowest_before"]  # noqa: Y015
+    _WhichOneofArgType__lowest_before: _TypeAlias = _typing.Literal["_lowest_before", b"_lowest_before"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__highest_before) -> _WhichOneofReturnType__highest_before | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lowest_before) -> _WhichOneofReturnType__lowest_before | None: ...
 
 Global___NodeVoltage: _TypeAlias = NodeVoltage  # noqa: Y015

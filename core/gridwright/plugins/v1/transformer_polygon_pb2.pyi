@@ -190,6 +190,7 @@ class BranchLoading(_message.Message):
     LOADING_FACTOR_FIELD_NUMBER: _builtins.int
     OVERLOADED_HOURS_FIELD_NUMBER: _builtins.int
     DURATION_CURVE_FIELD_NUMBER: _builtins.int
+    PEAK_LOADING_BEFORE_FIELD_NUMBER: _builtins.int
     branch: _builtins.str
     """Its name."""
     peak_loading: _builtins.float
@@ -206,6 +207,8 @@ class BranchLoading(_message.Message):
     """The share of its rating that it may carry."""
     overloaded_hours: _builtins.float
     """The hours above that share, in the modelled year that has most."""
+    peak_loading_before: _builtins.float
+    """Its peak loading with nothing built or dispatched. Only the `ac` power flow gives it."""
     @_builtins.property
     def duration_curve(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """In the year of the peak, the loading that is exceeded for 0%, 5%, ... 100% of the time."""
@@ -222,12 +225,15 @@ class BranchLoading(_message.Message):
         loading_factor: _builtins.float = ...,
         overloaded_hours: _builtins.float = ...,
         duration_curve: _abc.Iterable[_builtins.float] | None = ...,
+        peak_loading_before: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_peak_loading_before", b"_peak_loading_before", "peak_loading_before", b"peak_loading_before"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["branch", b"branch", "duration_curve", b"duration_curve", "is_reverse", b"is_reverse", "loading_factor", b"loading_factor", "overloaded_hours", b"overloaded_hours", "peak_at", b"peak_at", "peak_loading", b"peak_loading", "phase", b"phase", "rating_kva", b"rating_kva"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_peak_loading_before", b"_peak_loading_before", "branch", b"branch", "duration_curve", b"duration_curve", "is_reverse", b"is_reverse", "loading_factor", b"loading_factor", "overloaded_hours", b"overloaded_hours", "peak_at", b"peak_at", "peak_loading", b"peak_loading", "peak_loading_before", b"peak_loading_before", "phase", b"phase", "rating_kva", b"rating_kva"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__peak_loading_before: _TypeAlias = _typing.Literal["peak_loading_before"]  # noqa: Y015
+    _WhichOneofArgType__peak_loading_before: _TypeAlias = _typing.Literal["_peak_loading_before", b"_peak_loading_before"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__peak_loading_before) -> _WhichOneofReturnType__peak_loading_before | None: ...
 
 Global___BranchLoading: _TypeAlias = BranchLoading  # noqa: Y015
 
