@@ -107,10 +107,13 @@ from gridwright.study.calendar import format_stamp as format_stamp
 from gridwright.study.days import Stress as Stress
 from gridwright.study.generated import with_generated_years as with_generated_years
 from gridwright.study.history import History as History
+from gridwright.study.loads import load_series as load_series
 from gridwright.study.rules import broken_rules as broken_rules
 from gridwright.study.rules import with_defaults as with_defaults
 from gridwright.study.series import own_calendar as own_calendar
 from gridwright.study.series import unit_factor as unit_factor
+from gridwright.study.years import year_name as year_name
+from gridwright.study.years import year_number as year_number
 from gridwright.study.zones import Zone as Zone
 from gridwright.system.asset import Asset as Asset
 from gridwright.system.asset import Size as Size

@@ -20,6 +20,7 @@ FORMULATIONS = {
     "islanding": {"outages": [{"start": "2025-01-06 20:00", "hours": 1}], "critical_share": 0.2},
     "lindistflow": {"min_voltage": 0.97},
     "nwa_timing": {"unbuilt": "deferred"},
+    "one_of": {},
     "robust": {"load": 0.05, "solar": 0.1},
     "roof_area": {},
     "transformer_polygon": {"sides": 12},
@@ -41,6 +42,16 @@ def study_with(*names, strategy="auto"):
         "power_factor": 0.95,
     }
     depot["technologies"] = [battery, pv | {"name": "field", "max_kw": 600}]
+    if "one_of" in names:
+        # A solicitation's keys come with it: a forecast in parts, contracts, seasons and N-1.
+        terms = {"windows": [{"from_hour": 12, "to_hour": 19}], "max_hours_per_day": 4}
+        shed = {"name": "shed", "type": "demand_response", "om_per_kw_year": 30, "max_kw": 20}
+        shed |= terms | {"max_hours_per_year": 900, "dependable_share": 0.8, "one_of": "lot"}
+        depot["technologies"] += [
+            shed,
+            shed | {"name": "rival", "unit_kw": 10, "om_per_kw_year": 25},
+        ]
+        depot["loads"] = [{"name": "chargers", "profile": "load", "peak_kw": [0, 2, 4, 6, 8, 10]}]
     line = {"name": "line", "from_bus": "grid", "to_bus": "street"}
     network = {"source_bus": "grid", "tariff": "wholesale", "branches": [line]}
     keys = {}
@@ -48,13 +59,19 @@ def study_with(*names, strategy="auto"):
     line[rating] = 130 if "zero_net_energy" not in names else 400
     if "nwa_timing" in names:
         line |= {rating: 90, "upgrade": {"cost": 40_000, rating: 400}}
+    if "one_of" in names:
+        line["seasons"] = [{"months": [1], rating: line[rating] + 5}]
+        line[f"emergency_{rating}"] = 125
     if "lindistflow" in names:
         network["source_kv"] = 4.16
         line |= {"resistance_ohm": 3, "reactance_ohm": 2}
     if "roof_area" in names:
         shop["roof_area"], pv["area_per_kw"] = 300, 6
     if "cvar" in names or strategy == "progressive_hedging":
-        outcomes = [{"probability": 0.6}, {"probability": 0.4, "multiplier": 1.8, "from_year": 6}]
+        outcomes = [
+            {"probability": 0.6},
+            {"probability": 0.4, "multiplier": 1.8, "from_year": 2032},
+        ]
         factor = {
             "name": "market",
             "quantity": "import_price",
@@ -67,7 +84,7 @@ def study_with(*names, strategy="auto"):
             "load": 50 + 45 * np.exp(-(((HOURS - 15) / 3) ** 2)),
             "sun": 0.8 * np.maximum(np.sin((HOURS - 6) * np.pi / 12), 0).round(3),
         },
-        horizon={"years": 10, "stage_years": 5, "discount_rate": 0.07},
+        horizon={"years": 10, "stage_years": 5, "discount_rate": 0.07, "first_year": 2027},
         time={"days": [{"date": "2025-01-06", "weight": 365}]},
         tariffs={
             "retail": {"energy": [{"price": 0.2}]},

@@ -47,6 +47,9 @@ def _as_metered(study: Study) -> Study:
     plain.time.partial_year = Time.PARTIAL_YEAR_AS_IS
     for site in plain.sites:
         site.ClearField("load_growth")
+        for part in site.loads:
+            part.ClearField("growth")
+            del part.peak_kw[1:], part.peak_mw[1:], part.scale[1:]
     return plain
 
 

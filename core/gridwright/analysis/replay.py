@@ -25,6 +25,7 @@ from gridwright.audit.plan import PlanReplay
 from gridwright.engine import Engine
 from gridwright.errors import SolverError, StudyError
 from gridwright.plugins.v1.cvar_pb2 import Cvar
+from gridwright.study.loads import site_load
 from gridwright.system.context import Context
 from gridwright.system.fixed import DECISIONS
 from gridwright.system.ledger import Cost
@@ -140,7 +141,7 @@ class _Tree:
 
 def _shedding_price(context: Context, plan: Result) -> float:
     money = sum(abs(line.nominal) for line in plan.costs)
-    kw = sum(np.abs(context.series.signal(site.load)).mean() for site in context.study.sites)
+    kw = sum(np.abs(site_load(site, context.series)).mean() for site in context.study.sites)
     kwh = kw * context.steps.yearly_hours.sum() * context.study.horizon.years
     return _LAST_RESORT * (float(money / kwh) if money and kwh else 1.0)
 

@@ -15,6 +15,7 @@ from gridwright.errors import PluginError
 from gridwright.study.calendar import format_stamp
 from gridwright.system.asset import Asset
 from gridwright.system.contingency import Contingency
+from gridwright.system.contract import contract_terms
 from gridwright.system.futures.tree import Period
 from gridwright.system.headroom import Claim, Direction
 from gridwright.system.ledger import Cost, entered_by
@@ -131,8 +132,14 @@ class UnitReplay(ReplayScope, UnitScope):
         self.fleet = self.plan.fleets[asset]
 
     def capacity(self, size: str = "kw") -> float:
-        """Return a size's capacity in service, from the reported builds."""
-        return float(self.plan.capacity(self.asset, self.period.stage, size)[self.period.node])
+        """Return a size's capacity in service that can be depended on, from the reported builds."""
+        whole = float(self.plan.capacity(self.asset, self.period.stage, size)[self.period.node])
+        return whole * self.asset.dependable_share
+
+    def _check_contract(self) -> None:
+        for term in contract_terms(self, self.capacity()):
+            applies = True if term.where is None else term.where
+            self.at_most(term.name, term.delivered * applies, term.most)
 
     def hold_headroom(self, name: str, direction: Direction = "up", hours: float = 0.0) -> Array:
         """Return the reported kW of `UnitOperation.hold_headroom`, to be checked with the rest."""
@@ -167,9 +174,7 @@ class SiteReplay(ReplayScope, SiteScope):
         for unit in self.units.values():
             with entered_by(unit.asset.technology.name, self.costs):
                 unit.asset.technology.check(unit)
-            output, is_barred = unit._output_on_standby()
-            if is_barred.any():
-                unit.at_most("emergency_only", output * is_barred, 0.0)
+            unit._check_contract()
         self.unserved = np.zeros(len(self.steps))
         if spec.HasField("unserved_energy_price") and not self.contingency:
             self.unserved = self.trace("unserved_kw")

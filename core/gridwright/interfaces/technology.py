@@ -35,6 +35,8 @@ class Technology(Plugin, ABC, Generic[Options]):
     exports_by_default: ClassVar[bool] = False
     is_equipment: ClassVar[bool] = True
     """Its capacity is bought, so a capital cost that is missing or tiny draws a warning."""
+    is_dispatched: ClassVar[bool] = True
+    """It delivers on call, so a study may limit when and how much, as with `windows`."""
 
     def __init__(self, spec: technology_pb2.Technology, options: Options) -> None:
         self.spec: technology_pb2.Technology = spec

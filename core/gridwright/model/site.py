@@ -14,6 +14,7 @@ from gridwright.model.block import BlockScope, Draft
 from gridwright.model.capacity import AssetPlanning
 from gridwright.model.meter import Meter, limit_export
 from gridwright.system.asset import Asset
+from gridwright.system.contract import contract_terms
 from gridwright.system.headroom import Claim, Direction
 from gridwright.system.ledger import entered_by
 from gridwright.system.scope import SiteScope, UnitScope
@@ -30,8 +31,15 @@ class UnitOperation(BlockScope, UnitScope):
         self._planning = planning
 
     def capacity(self, size: str = "kw") -> Expr:
-        """Return a size's capacity in service."""
-        return Expr.of(self.at_node(self._planning.capacity(self.period.stage, size)))
+        """Return a size's capacity in service, as far as it can be depended on."""
+        whole = Expr.of(self.at_node(self._planning.capacity(self.period.stage, size)))
+        return whole * self.asset.dependable_share
+
+    def _keep_contract(self) -> None:
+        for term in contract_terms(self, self.capacity()):
+            self.require(
+                term.name, Expr.of(term.delivered) <= term.most, term.where, unit=term.unit
+            )
 
     def hold_headroom(self, name: str, direction: Direction = "up", hours: float = 0.0) -> Expr:
         """Return kW that the technology keeps ready in each step, with the energy to last `hours`.
@@ -76,9 +84,7 @@ class SiteOperation(BlockScope, SiteScope):
         for unit in self.units.values():
             with entered_by(unit.asset.technology.name, self.costs):
                 unit.asset.technology.operate(unit)
-            output, is_barred = unit._output_on_standby()
-            if is_barred.any():
-                unit.require("emergency_only", Expr.of(output) <= 0.0, is_barred)
+            unit._keep_contract()
         self.unserved = Expr.of(0.0, len(self.steps))
         if spec.HasField("unserved_energy_price") and not self.contingency:
             load = np.maximum(self.load, 0.0)

@@ -55,6 +55,8 @@ class Asset:
         self.may_export = (
             spec.may_export if spec.HasField("may_export") else technology.exports_by_default
         )
+        self.dependable_share: float = spec.dependable_share or 1.0
+        """A unit's `capacity` is already scaled by it. Scale whatever is read from the fleet."""
         self.life = spec.lifetime_years if spec.HasField("lifetime_years") else None
 
     @property

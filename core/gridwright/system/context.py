@@ -8,19 +8,19 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from gridwright.errors import Issue, StudyError, unknown
 from gridwright.interfaces.formulation import Formulation
 from gridwright.interfaces.technology import Technology
 from gridwright.registry import Registry
 from gridwright.study.days import modelled_steps
 from gridwright.study.generated import with_generated_years
+from gridwright.study.loads import highest_load, load_issues, profile_issues, site_load
 from gridwright.study.rules import broken_rules, join, repeated_names, unpack, with_defaults
 from gridwright.study.series import lay_out, series_warnings
 from gridwright.study.years import count_years, with_counted_years
 from gridwright.system.asset import Asset, technology_issues
 from gridwright.system.contingency import Contingency, lost_elements
+from gridwright.system.contract import contract_issues, contract_warnings
 from gridwright.system.fixed import PlanEntries, fixed_plan_issues
 from gridwright.system.futures.checks import uncertainty_issues
 from gridwright.system.futures.scenarios import Scenarios, Uncertain
@@ -57,7 +57,7 @@ class Context:
         self._issues += broken_rules(study, series=study.series)
         self.formulations: list[Formulation[Any]] = list(self._switch_on_formulations())
         found = [*self._site_issues(), *self._solver_issues(), *network_issues(study)]
-        self._issues += [*found, *tariff_issues(study), *stage_issues(study)]
+        self._issues += [*found, *tariff_issues(study), *load_issues(study), *stage_issues(study)]
         self._issues += unit_issues(self.given)
         self._issues += uncertainty_issues(study, declared := self._declared_quantities())
         if not self._issues:
@@ -84,13 +84,16 @@ class Context:
         self.stages = grow_tree(study, self.scenarios, any(p.remembers for p in plugins))
         self._refuse_if_too_large(len(technologies))
         self.periods = list_periods(self.stages, self.scenarios)
-        loads = {site.name: self.series.signal(site.load) for site in study.sites}
-        self._peaks = {name: float(np.abs(load).max()) for name, load in loads.items()}
+        loads = {site.name: site_load(site, self.series) for site in study.sites}
+        self._peaks = {
+            s.name: highest_load(s, self.series, study.horizon.years) for s in study.sites
+        }
+        self._issues += profile_issues(study, self.series)
         self.assets = [Asset(site, t, loads[site], path) for site, t, path in technologies]
         self.assets_at: dict[str, list[Asset]] = {site.name: [] for site in study.sites}
         for asset in self.assets:
             self.assets_at[asset.label.site].append(asset)
-            self._issues += asset.issues(self.stages)
+            self._issues += [*asset.issues(self.stages), *contract_issues(asset)]
         self._issues += fixed_plan_issues(study, self.assets, self.stages)
         for formulation in self.formulations:
             self._issues += formulation.review(self)
@@ -135,6 +138,8 @@ class Context:
         if self.study.time.days and not 364.5 <= days <= 366.5:
             yield f"The weights of time.days add up to {days:g} days, not a year."
         yield from lost_life_warnings(self.assets, self.stages)
+        for asset in self.assets:
+            yield from contract_warnings(asset, self.steps)
 
     @contextlib.contextmanager
     def _collecting(self) -> Iterator[None]:

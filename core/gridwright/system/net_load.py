@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gridwright.study.loads import site_load
 from gridwright.system.futures.scenarios import Driver
 from gridwright.v1.study_pb2 import Site, Study
 from gridwright.v1.tariff_pb2 import Tariff
@@ -31,7 +32,7 @@ def export_warnings(context: Context) -> Iterator[str]:
     study, names = context.study, set()
     for site in study.sites:
         # A barred surplus of load has a warning of its own.
-        has_surplus = not barring_export(study, site) and context.series.signal(site.load).min() < 0
+        has_surplus = not barring_export(study, site) and site_load(site, context.series).min() < 0
         if has_surplus or any(asset.may_export for asset in context.assets_at[site.name]):
             names |= {site.tariff, study.network.tariff} - {""}
     for name in sorted(names):
@@ -41,7 +42,7 @@ def export_warnings(context: Context) -> Iterator[str]:
 def net_load_warnings(context: Context) -> Iterator[str]:
     """Yield what a plan cannot know or do where a site's load is negative."""
     for site in context.study.sites:
-        load = context.series.signal(site.load)[context.steps.positions]
+        load = site_load(site, context.series)[context.steps.positions]
         if not (kwh := context.steps.energy(np.maximum(-load, 0.0)).item()):
             continue
         found = f"The load of {site.name} is negative, by {kwh:,.6g} kWh a year"

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridwright.algebra.expression import Array, Mask, Numbers
+from gridwright.algebra.expression import Array, Numbers
 from gridwright.algebra.program import Label
 from gridwright.errors import PluginError
 from gridwright.study.calendar import Steps
+from gridwright.study.loads import site_load
 from gridwright.system.asset import Asset
 from gridwright.system.contingency import Contingency
+from gridwright.system.contract import open_steps
 from gridwright.system.futures.scenarios import Driver
 from gridwright.system.futures.tree import Period
 from gridwright.system.headroom import Claim, Direction, shared_limits
@@ -128,17 +130,26 @@ class SiteScope(PeriodScope):
         self.flows: list[Flow] = []
         """Of electricity."""
         self._other_flows: dict[str, list[Flow]] = {}
-        self.first_year_load: Array = self.signal(spec.load)
-        growth = (1 + spec.load_growth) ** (self.period.stage.last_year - 1)
-        self.forecast_load: Array = (
-            self.first_year_load * growth * self.growth(Driver("load", spec.name))[0, -1]
-        )
+        self.first_year_load: Array = site_load(spec, self.context.series, 1, self.period.swaps)[
+            self.steps.positions
+        ]
+        self.forecast_load: Array = self.forecast_with({}, {})
         self.load: Array = self.adjusted("load", self.forecast_load)
         """The kW to be met in each step. It is negative where a net meter shows a surplus."""
         self._surplus: Any = np.maximum(-self.load, 0.0)
         self.reactive: Any = self.load * np.tan(np.arccos(spec.power_factor))
         """kvar drawn from the bus."""
         self.reactive_output: dict[Asset, Any] = {}
+
+    def forecast_with(self, swaps: Mapping[str, str], factors: Mapping[str, float]) -> Array:
+        """Return the forecast kW with further series swapped, and factors on the site or its parts."""
+
+        def multiplier(name: str) -> float:
+            return float(self.growth(Driver("load", name))[0, -1]) * factors.get(name, 1.0)
+
+        year, swapped = self.period.stage.last_year, {**self.period.swaps, **swaps}
+        load = site_load(self.spec, self.context.series, year, swapped, multiplier)
+        return load[self.steps.positions]
 
     def supply_reactive(self, asset: Asset, kvar: Any) -> None:
         """Put a technology's reactive power into the site."""
@@ -228,13 +239,17 @@ class UnitScope(PeriodScope):
         flow = Flow(kw, True, self.asset, source, reduces_load=True, most_kw=most_kw)
         self.site.flows.append(flow)
 
-    def _output_on_standby(self) -> tuple[Any, Mask]:
-        """Return its output, and the steps in which `emergency_only` allows none."""
-        nothing = np.zeros(len(self.steps))
-        if not self.asset.spec.emergency_only or self.contingency:
-            return nothing, nothing > 0
-        own = (flow for flow in self.site.flows if flow.asset is self.asset and flow.is_output)
-        return sum((flow.kw for flow in own), nothing), self.adjusted("emergency", nothing) <= 0
+    def _delivered(self) -> Any:
+        """Return its output of electricity, or else of another carrier; None if it has neither.
+
+        A flow that can never be positive, such as a rebound, is no delivery.
+        """
+        for flows in (self.site.flows, *self.site._other_flows.values()):
+            own = [f for f in flows if f.asset is self.asset and f.is_output]
+            if own:
+                kw = (f.kw for f in own if np.any(np.greater(f.most_kw, 0)))
+                return sum(kw, np.zeros(len(self.steps)))
+        return None
 
     def _offers(self, direction: Direction) -> bool:
         if direction not in ("up", "down"):
@@ -243,7 +258,11 @@ class UnitScope(PeriodScope):
 
     def _shared_limits(self) -> Iterator[tuple[str, Any, Any, str]]:
         offers = self.asset.technology.headroom(self) if self._claims else ()
-        return shared_limits(offers, self._claims)
+        yield from shared_limits(offers, self._claims)
+        upward = [claim.kw for claim in self._claims if claim.direction == "up"]
+        if upward and self.asset.spec.windows:
+            is_closed = ~open_steps(self.asset.spec, self.steps)
+            yield "headroom outside windows", sum(upward) * is_closed, 0.0, "kW"
 
     def pay_variable_om(self, kw: Any) -> None:
         """Pay the technology's `om_per_kwh` on a flow."""

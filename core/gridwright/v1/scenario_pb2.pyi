@@ -36,7 +36,7 @@ class _QuantityEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Quantity.Val
     QUANTITY_EXPORT_PRICE: _Quantity.ValueType  # 4
     """Of tariffs, at each year's value."""
     QUANTITY_LOAD: _Quantity.ValueType  # 5
-    """Of sites, at the value of the stage's last year."""
+    """Of sites, or of the `loads` that `of` names, at the value of the stage's last year."""
 
 class Quantity(_Quantity, metaclass=_QuantityEnumTypeWrapper):
     """What a factor multiplies."""
@@ -52,7 +52,7 @@ QUANTITY_IMPORT_PRICE: Quantity.ValueType  # 3
 QUANTITY_EXPORT_PRICE: Quantity.ValueType  # 4
 """Of tariffs, at each year's value."""
 QUANTITY_LOAD: Quantity.ValueType  # 5
-"""Of sites, at the value of the stage's last year."""
+"""Of sites, or of the `loads` that `of` names, at the value of the stage's last year."""
 Global___Quantity: _TypeAlias = Quantity  # noqa: Y015
 
 @_typing.final

@@ -219,10 +219,11 @@ class Site(_message.Message):
     LEADING_FIELD_NUMBER: _builtins.int
     RATED_VOLTAGE_FIELD_NUMBER: _builtins.int
     VOLTAGE_WINDOW_FIELD_NUMBER: _builtins.int
+    LOADS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique within the study."""
     load_growth: _builtins.float
-    """Load grows by (1 + load_growth)^(y-1). Default 0."""
+    """`load` grows by (1 + load_growth)^(y-1). Default 0."""
     power_factor: _builtins.float
     """Lagging. Reactive load is load × tan(arccos pf), whatever the site builds. Default 1."""
     bus: _builtins.str
@@ -259,6 +260,10 @@ class Site(_message.Message):
     def voltage_window(self) -> _equipment_pb2.VoltageWindow:
         """The voltages within which its load follows its exponents. Default: all."""
 
+    @_builtins.property
+    def loads(self) -> _containers.RepeatedCompositeFieldContainer[Global___LoadPart]:
+        """Parts of its load, each with its own shape and forecast. They are added to `load`."""
+
     def __init__(
         self,
         *,
@@ -278,10 +283,11 @@ class Site(_message.Message):
         leading: _builtins.bool = ...,
         rated_voltage: _builtins.float | None = ...,
         voltage_window: _equipment_pb2.VoltageWindow | None = ...,
+        loads: _abc.Iterable[Global___LoadPart] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor", "_rated_voltage", b"_rated_voltage", "_roof_area", b"_roof_area", "_unserved_energy_price", b"_unserved_energy_price", "load", b"load", "power_factor", b"power_factor", "rated_voltage", b"rated_voltage", "roof_area", b"roof_area", "unserved_energy_price", b"unserved_energy_price", "voltage_window", b"voltage_window"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor", "_rated_voltage", b"_rated_voltage", "_roof_area", b"_roof_area", "_unserved_energy_price", b"_unserved_energy_price", "bus", b"bus", "delta", b"delta", "kvar_voltage_exponent", b"kvar_voltage_exponent", "kw_voltage_exponent", b"kw_voltage_exponent", "leading", b"leading", "load", b"load", "load_growth", b"load_growth", "name", b"name", "phases", b"phases", "power_factor", b"power_factor", "rated_voltage", b"rated_voltage", "roof_area", b"roof_area", "tariff", b"tariff", "technologies", b"technologies", "unserved_energy_price", b"unserved_energy_price", "voltage_window", b"voltage_window"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor", "_rated_voltage", b"_rated_voltage", "_roof_area", b"_roof_area", "_unserved_energy_price", b"_unserved_energy_price", "bus", b"bus", "delta", b"delta", "kvar_voltage_exponent", b"kvar_voltage_exponent", "kw_voltage_exponent", b"kw_voltage_exponent", "leading", b"leading", "load", b"load", "load_growth", b"load_growth", "loads", b"loads", "name", b"name", "phases", b"phases", "power_factor", b"power_factor", "rated_voltage", b"rated_voltage", "roof_area", b"roof_area", "tariff", b"tariff", "technologies", b"technologies", "unserved_energy_price", b"unserved_energy_price", "voltage_window", b"voltage_window"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
@@ -301,6 +307,56 @@ class Site(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__unserved_energy_price) -> _WhichOneofReturnType__unserved_energy_price | None: ...
 
 Global___Site: _TypeAlias = Site  # noqa: Y015
+
+@_typing.final
+class LoadPart(_message.Message):
+    """One part of a site's load. A list by year starts at year 1, and its last value holds."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    PROFILE_FIELD_NUMBER: _builtins.int
+    PEAK_KW_FIELD_NUMBER: _builtins.int
+    PEAK_MW_FIELD_NUMBER: _builtins.int
+    SCALE_FIELD_NUMBER: _builtins.int
+    GROWTH_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Unique within the site. A load factor's `of` may name it."""
+    growth: _builtins.float
+    """It grows by (1 + growth)^(y-1), in place of a list by year. Default 0."""
+    @_builtins.property
+    def profile(self) -> _series_pb2.Signal:
+        """Its shape; in kW, unless a peak is given. Default, with a peak: flat."""
+
+    @_builtins.property
+    def peak_kw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Its own highest kW, by year. A series that replaces its profile is scaled by the same factor."""
+
+    @_builtins.property
+    def peak_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The same in MW."""
+
+    @_builtins.property
+    def scale(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What multiplies its profile, by year; negative for generation behind the meter. Default 1."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        profile: _series_pb2.Signal | None = ...,
+        peak_kw: _abc.Iterable[_builtins.float] | None = ...,
+        peak_mw: _abc.Iterable[_builtins.float] | None = ...,
+        scale: _abc.Iterable[_builtins.float] | None = ...,
+        growth: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["profile", b"profile"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["growth", b"growth", "name", b"name", "peak_kw", b"peak_kw", "peak_mw", b"peak_mw", "profile", b"profile", "scale", b"scale"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LoadPart: _TypeAlias = LoadPart  # noqa: Y015
 
 @_typing.final
 class SolverOptions(_message.Message):

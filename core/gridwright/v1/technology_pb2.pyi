@@ -8,6 +8,7 @@ from google.protobuf import any_pb2 as _any_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from gridwright.v1 import tariff_pb2 as _tariff_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -48,6 +49,11 @@ class Technology(_message.Message):
     REPLACEMENTS_FIELD_NUMBER: _builtins.int
     SALVAGE_FIELD_NUMBER: _builtins.int
     EMERGENCY_ONLY_FIELD_NUMBER: _builtins.int
+    WINDOWS_FIELD_NUMBER: _builtins.int
+    MAX_HOURS_PER_DAY_FIELD_NUMBER: _builtins.int
+    MAX_HOURS_PER_YEAR_FIELD_NUMBER: _builtins.int
+    DEPENDABLE_SHARE_FIELD_NUMBER: _builtins.int
+    ONE_OF_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique within the site."""
     type: _builtins.str
@@ -90,6 +96,14 @@ class Technology(_message.Message):
     """Whether life left at the horizon is credited. Default true."""
     emergency_only: _builtins.bool
     """It delivers only with a branch's element lost (N-1), or in an outage. Default false."""
+    max_hours_per_day: _builtins.float
+    """The most that it delivers in a calendar day, as hours at its full kW. Default: no limit."""
+    max_hours_per_year: _builtins.float
+    """The same in a year of normal operation. It does not hold in a contingency. Default: no limit."""
+    dependable_share: _builtins.float
+    """The plan pays for all of its capacity, and operates only this share. Default 1."""
+    one_of: _builtins.str
+    """Of the technologies with this label, at any site, at most one is ever built. Default: none."""
     @_builtins.property
     def options(self) -> _any_pb2.Any:
         """That plugin's own message."""
@@ -109,6 +123,10 @@ class Technology(_message.Message):
     @_builtins.property
     def replacements(self) -> _containers.RepeatedCompositeFieldContainer[Global___Replacement]:
         """Parts that are bought again as each vintage ages, existing capacity included. Default: none."""
+
+    @_builtins.property
+    def windows(self) -> _containers.RepeatedCompositeFieldContainer[_tariff_pb2.Window]:
+        """It delivers only in the steps that begin inside one of these. Default: at any time."""
 
     def __init__(
         self,
@@ -136,15 +154,26 @@ class Technology(_message.Message):
         replacements: _abc.Iterable[Global___Replacement] | None = ...,
         salvage: _builtins.bool | None = ...,
         emergency_only: _builtins.bool = ...,
+        windows: _abc.Iterable[_tariff_pb2.Window] | None = ...,
+        max_hours_per_day: _builtins.float | None = ...,
+        max_hours_per_year: _builtins.float | None = ...,
+        dependable_share: _builtins.float | None = ...,
+        one_of: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_existing_age_years", b"_existing_age_years", "_lifetime_years", b"_lifetime_years", "_max_kw", b"_max_kw", "_may_export", b"_may_export", "_salvage", b"_salvage", "_unit_kw", b"_unit_kw", "existing_age_years", b"existing_age_years", "lifetime_years", b"lifetime_years", "max_kw", b"max_kw", "may_export", b"may_export", "options", b"options", "salvage", b"salvage", "unit_kw", b"unit_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_dependable_share", b"_dependable_share", "_existing_age_years", b"_existing_age_years", "_lifetime_years", b"_lifetime_years", "_max_hours_per_day", b"_max_hours_per_day", "_max_hours_per_year", b"_max_hours_per_year", "_max_kw", b"_max_kw", "_may_export", b"_may_export", "_salvage", b"_salvage", "_unit_kw", b"_unit_kw", "dependable_share", b"dependable_share", "existing_age_years", b"existing_age_years", "lifetime_years", b"lifetime_years", "max_hours_per_day", b"max_hours_per_day", "max_hours_per_year", b"max_hours_per_year", "max_kw", b"max_kw", "may_export", b"may_export", "options", b"options", "salvage", b"salvage", "unit_kw", b"unit_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_existing_age_years", b"_existing_age_years", "_lifetime_years", b"_lifetime_years", "_max_kw", b"_max_kw", "_may_export", b"_may_export", "_salvage", b"_salvage", "_unit_kw", b"_unit_kw", "build_years", b"build_years", "cost_per_kw", b"cost_per_kw", "delta", b"delta", "emergency_only", b"emergency_only", "existing_age_years", b"existing_age_years", "existing_kw", b"existing_kw", "fixed_cost", b"fixed_cost", "lifetime_years", b"lifetime_years", "max_build_kw", b"max_build_kw", "max_kw", b"max_kw", "may_export", b"may_export", "may_retire", b"may_retire", "name", b"name", "om_by_age", b"om_by_age", "om_per_kw_year", b"om_per_kw_year", "om_per_kwh", b"om_per_kwh", "options", b"options", "phases", b"phases", "replacements", b"replacements", "retirement_cost_per_kw", b"retirement_cost_per_kw", "salvage", b"salvage", "type", b"type", "unit_kw", b"unit_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_dependable_share", b"_dependable_share", "_existing_age_years", b"_existing_age_years", "_lifetime_years", b"_lifetime_years", "_max_hours_per_day", b"_max_hours_per_day", "_max_hours_per_year", b"_max_hours_per_year", "_max_kw", b"_max_kw", "_may_export", b"_may_export", "_salvage", b"_salvage", "_unit_kw", b"_unit_kw", "build_years", b"build_years", "cost_per_kw", b"cost_per_kw", "delta", b"delta", "dependable_share", b"dependable_share", "emergency_only", b"emergency_only", "existing_age_years", b"existing_age_years", "existing_kw", b"existing_kw", "fixed_cost", b"fixed_cost", "lifetime_years", b"lifetime_years", "max_build_kw", b"max_build_kw", "max_hours_per_day", b"max_hours_per_day", "max_hours_per_year", b"max_hours_per_year", "max_kw", b"max_kw", "may_export", b"may_export", "may_retire", b"may_retire", "name", b"name", "om_by_age", b"om_by_age", "om_per_kw_year", b"om_per_kw_year", "om_per_kwh", b"om_per_kwh", "one_of", b"one_of", "options", b"options", "phases", b"phases", "replacements", b"replacements", "retirement_cost_per_kw", b"retirement_cost_per_kw", "salvage", b"salvage", "type", b"type", "unit_kw", b"unit_kw", "windows", b"windows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__dependable_share: _TypeAlias = _typing.Literal["dependable_share"]  # noqa: Y015
+    _WhichOneofArgType__dependable_share: _TypeAlias = _typing.Literal["_dependable_share", b"_dependable_share"]  # noqa: Y015
     _WhichOneofReturnType__existing_age_years: _TypeAlias = _typing.Literal["existing_age_years"]  # noqa: Y015
     _WhichOneofArgType__existing_age_years: _TypeAlias = _typing.Literal["_existing_age_years", b"_existing_age_years"]  # noqa: Y015
     _WhichOneofReturnType__lifetime_years: _TypeAlias = _typing.Literal["lifetime_years"]  # noqa: Y015
     _WhichOneofArgType__lifetime_years: _TypeAlias = _typing.Literal["_lifetime_years", b"_lifetime_years"]  # noqa: Y015
+    _WhichOneofReturnType__max_hours_per_day: _TypeAlias = _typing.Literal["max_hours_per_day"]  # noqa: Y015
+    _WhichOneofArgType__max_hours_per_day: _TypeAlias = _typing.Literal["_max_hours_per_day", b"_max_hours_per_day"]  # noqa: Y015
+    _WhichOneofReturnType__max_hours_per_year: _TypeAlias = _typing.Literal["max_hours_per_year"]  # noqa: Y015
+    _WhichOneofArgType__max_hours_per_year: _TypeAlias = _typing.Literal["_max_hours_per_year", b"_max_hours_per_year"]  # noqa: Y015
     _WhichOneofReturnType__max_kw: _TypeAlias = _typing.Literal["max_kw"]  # noqa: Y015
     _WhichOneofArgType__max_kw: _TypeAlias = _typing.Literal["_max_kw", b"_max_kw"]  # noqa: Y015
     _WhichOneofReturnType__may_export: _TypeAlias = _typing.Literal["may_export"]  # noqa: Y015
@@ -154,9 +183,15 @@ class Technology(_message.Message):
     _WhichOneofReturnType__unit_kw: _TypeAlias = _typing.Literal["unit_kw"]  # noqa: Y015
     _WhichOneofArgType__unit_kw: _TypeAlias = _typing.Literal["_unit_kw", b"_unit_kw"]  # noqa: Y015
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dependable_share) -> _WhichOneofReturnType__dependable_share | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__existing_age_years) -> _WhichOneofReturnType__existing_age_years | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lifetime_years) -> _WhichOneofReturnType__lifetime_years | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_hours_per_day) -> _WhichOneofReturnType__max_hours_per_day | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_hours_per_year) -> _WhichOneofReturnType__max_hours_per_year | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_kw) -> _WhichOneofReturnType__max_kw | None: ...
     @_typing.overload

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -26,6 +26,7 @@ from gridwright.api import (
     UnitScope,
     descendants,
     hookimpl,
+    load_series,
     unknown,
 )
 from gridwright.plugins.v1 import robust_pb2
@@ -158,43 +159,52 @@ class _Ranges:
         self._found: dict[Any, Array] = {}
 
     def load_rise(self, site: SiteScope) -> Array:
-        driver, year = Driver("load", site.spec.name), site.period.stage.last_year
-        table = self._scenarios.multipliers(driver)
-        factors = np.ones(self._scenarios.count) if table is None else table[:, year - 1]
-        growth = (1 + site.spec.load_growth) ** (year - 1) * site.growth(driver)[0, -1]
-        return np.asarray(growth * self._reach(site, site.spec.load, factors, lambda kw: kw))
+        names = [site.spec.name, *(part.name for part in site.spec.loads)]
+        year = site.period.stage.last_year
+        tables = {name: self._scenarios.multipliers(Driver("load", name)) for name in names}
+        factors = {name: table[:, year - 1] for name, table in tables.items() if table is not None}
+        own = [site.growth(Driver("load", name))[0, -1] for name in names]
+        return self._reach(site, load_series(site.spec), factors, site.forecast_with, *own)
 
     def solar_fall(self, unit: UnitScope) -> Array:
         if (profile := _solar_profile(unit.asset)) is None:
             cause = f"{unit.label.place} has solar output but no `profile` to take a range of"
             raise StudyError.at(_RANGES, f"{cause}; give its range as the share `solar`")
-        factors = np.ones(self._scenarios.count)
-        return self._reach(unit, profile, factors, lambda output: -np.maximum(output, 0.0))
+
+        def harm(swaps: dict[str, str], _: object) -> Array:
+            output = unit.context.series.signal(profile, {**unit.period.swaps, **swaps})
+            return -np.maximum(output[unit.steps.positions], 0.0)
+
+        return self._reach(unit, profile.series, {}, harm)
 
     def _reach(
-        self, scope: PeriodScope, signal: Signal, factors: Array, harm: Callable[[Array], Array]
+        self,
+        scope: PeriodScope,
+        series: Sequence[str],
+        factors: dict[str, Array],
+        harm: Callable[[dict[str, str], dict[str, float]], Array],
+        *own_factors: float,
     ) -> Array:
-        """Return how much more harm than the period's own the covered scenarios can do."""
+        """Return how much more harm than the period's own the covered scenarios can do.
+
+        `harm` takes a scenario's swaps of `series`, and its value of each of `factors`.
+        """
         own, stage = scope.period.swaps, scope.period.stage
-        key = (scope.label.site, scope.label.technology, stage.index, *map(own.get, signal.series))
+        key = (scope.label, stage.index, *map(own.get, series), *own_factors)
         if key not in self._found:
             chances: dict[tuple[Any, ...], float] = defaultdict(float)
             for scenario, chance in enumerate(self._scenarios.probability):
-                swaps = {**own, **self._scenarios.swaps(scenario, stage.last_year)}
-                chances[(factors[scenario], *(swaps.get(n, n) for n in signal.series))] += chance
-            table, steps = scope.context.series, scope.steps.positions
-            cases = [
-                factor * table.signal(Signal(constant=signal.constant, series=names))[steps]
-                for factor, *names in chances
-            ]
+                swaps = self._scenarios.swaps(scenario, stage.last_year)
+                swapped = tuple((name, swaps[name]) for name in series if name in swaps)
+                chances[swapped, tuple((n, x[scenario]) for n, x in factors.items())] += chance
             worst = np.quantile(
-                harm(np.array(cases)),
+                [harm(dict(swapped), dict(values)) for swapped, values in chances],
                 self._coverage * (1 - 1e-12),
                 axis=0,
                 weights=list(chances.values()),
                 method="inverted_cdf",
             )
-            self._found[key] = np.maximum(worst - harm(scope.signal(signal)), 0.0)
+            self._found[key] = np.maximum(worst - harm({}, {}), 0.0)
         return self._found[key]
 
 
@@ -207,7 +217,7 @@ def _solar_profile(asset: Asset) -> Signal | None:
 
 def _beyond_ranges(factor: scenario_pb2.Factor, context: Context) -> Iterator[str]:
     """Yield what a factor moves besides loads and solar profiles."""
-    ranged = {name for site in context.study.sites for name in site.load.series}
+    ranged = {name for site in context.study.sites for name in load_series(site)}
     for stress in (stress for asset in context.assets for stress in asset.technology.stresses()):
         ranged.update(stress.signal.series if stress.kind == "solar" else ())
     for member in descendants([factor]):

@@ -5,10 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from gridwright.api import Technology, UnitOperation, UnitReplay, UnitScope, hookimpl
+from gridwright.api import (
+    Array,
+    Technology,
+    UnitOperation,
+    UnitReplay,
+    UnitScope,
+    hookimpl,
+    year_name,
+)
 from gridwright.plugins.v1 import demand_response_pb2
 
 _MOST_REBOUND = 3.0
+_MANY_HOURS = 200.0
 
 
 class DemandResponse(Technology[demand_response_pb2.DemandResponse]):
@@ -43,6 +52,25 @@ class DemandResponse(Technology[demand_response_pb2.DemandResponse]):
         shed = unit.trace("shed_kw")
         unit.between("enrolled capacity", 0.0, shed, unit.capacity())
         self._deliver(unit, shed)
+        self._flag_long_running(unit, shed)
+
+    def _flag_long_running(self, unit: UnitReplay, shed: Array) -> None:
+        spec = self.spec
+        if (
+            spec.windows
+            or spec.HasField("max_hours_per_day")
+            or spec.HasField("max_hours_per_year")
+        ):
+            return
+        is_called = shed > max(1e-3 * unit.capacity(), 1e-5 * unit.typical_kw)
+        if (hours := unit.steps.yearly_hours[is_called].sum()) >= _MANY_HOURS:
+            year = year_name(unit.context.study.horizon, unit.period.stage.last_year)
+            unit.warn(
+                "hours",
+                f"{unit.label.place} sheds load for {hours:,.0f} hours in {year}, and nothing limits "
+                "it. Few customers would, so the saving may be far too high. Give the contract's "
+                "windows, max_hours_per_day and max_hours_per_year, and any om_per_kwh.",
+            )
 
     def _deliver(self, unit: UnitScope, shed: Any) -> None:
         unit.reduce_load(shed, unit.asset.sizes["kw"].maximum)

@@ -26,6 +26,7 @@ class Efficiency(Technology[efficiency_pb2.Efficiency]):
 
     name = "efficiency"
     options_type = efficiency_pb2.Efficiency
+    is_dispatched = False
 
     def validate(self) -> Iterator[Issue]:
         if (total := sum(step.share for step in self.options.steps)) > 1 + 1e-9:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from gridwright.api import Array, UnitScope
+from gridwright.api import Array, UnitScope, load_series
 from gridwright.v1.series_pb2 import Signal
 
 _HIGHEST_PEAK = 1.5
@@ -23,7 +23,7 @@ def profile_warnings(unit: UnitScope, profile: Signal) -> Iterator[str]:
     names = [unit.period.swaps.get(name, name) for name in profile.series]
     its = f"its profile ({' + '.join(names)})" if names else "its profile"
     peak = float(whole_profile(unit, profile).max())
-    is_load = names and list(profile.series) == list(unit.site.spec.load.series)
+    is_load = names and list(profile.series) == load_series(unit.site.spec)
     if is_load:
         yield f"{its} is the site's load, and peaks at {peak:.4g}. {_REMEDY}: name another series."
     elif peak > _HIGHEST_PEAK:

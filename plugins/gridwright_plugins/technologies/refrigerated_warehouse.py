@@ -17,6 +17,7 @@ class RefrigeratedWarehouse(Technology[pb.RefrigeratedWarehouse]):
 
     name = "refrigerated_warehouse"
     options_type = pb.RefrigeratedWarehouse
+    is_dispatched = False
 
     def validate(self) -> Iterator[Issue]:
         options = self.options

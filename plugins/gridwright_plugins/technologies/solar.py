@@ -88,8 +88,8 @@ class Solar(Technology[solar_pb2.Solar]):
         elif self.options.degradation_per_year:
             kw = self._worn_kw(unit.fleet, unit.period.stage, unit.context)[unit.period.node]
         else:
-            kw = unit.capacity()
-        return kw * self._profile(unit)
+            kw = unit.plan.capacity(unit.asset, unit.period.stage)[unit.period.node]
+        return kw * (self._profile(unit) * unit.asset.dependable_share)
 
     def _worn_kw(self, fleet: Fleet, stage: Stage, context: Context) -> Any:
         """One year stands for the stage, so each of its years counts by what its output is worth."""

@@ -110,6 +110,9 @@ def _effect_issues(
     for name in target.of:
         if name not in known:
             yield Issue(f"{target_path}.of", unknown("name", name, known))
+    for site in study.sites if quantity_of(target) == "load" else ():
+        if site.name in target.of and (both := [p.name for p in site.loads if p.name in target.of]):
+            yield Issue(f"{target_path}.of", f"{site.name} includes its load {both[0]}; keep one")
     years = study.horizon.years
     if shape.path and len(shape.path) not in (years, years + 1):
         found = f"it has {len(shape.path)} values"

@@ -66,6 +66,7 @@ class Scenarios:
     def __init__(self, study: Study, declared: Sequence[Uncertain] = ()) -> None:
         self._years = study.horizon.years
         self._targets = targets_of(study, declared)
+        self._parts = {Driver("load", name) for name in load_parts(study)}
         self._prices = sorted({*_PRICES, *(u.driver.quantity for u in declared if u.is_price)})
         self._data = sorted({"load", *(u.driver.quantity for u in declared if not u.is_price)})
         self._branches = [_branches(factor) for factor in study.uncertainty.factors]
@@ -169,7 +170,8 @@ class Scenarios:
         path = np.ones(len(years))
         for step in branch:
             for target, shape in effects_of(step.factor, step.outcome):
-                named = not target.of or driver.of in target.of
+                # A factor on every load reaches a part through its site.
+                named = driver.of in target.of or not (target.of or driver in self._parts)
                 if named and quantity_of(target) == driver.quantity:
                     path *= (1 + shape.growth) ** (years - 1)
                     path *= np.where(years >= shape.from_year, shape.multiplier, 1.0)
@@ -204,12 +206,17 @@ def targets_of(study: Study, declared: Sequence[Uncertain]) -> dict[str, list[st
         "fuel_price": technologies,
         "import_price": sorted(study.tariffs),
         "export_price": sorted(study.tariffs),
-        "load": [site.name for site in study.sites],
+        "load": [*(site.name for site in study.sites), *load_parts(study)],
     }
     for quantity, of in sorted({each.driver for each in declared}):
         if of not in (names := targets.get(quantity, [])):
             targets[quantity] = [*names, of]
     return targets
+
+
+def load_parts(study: Study) -> list[str]:
+    """Return the names of the parts of the sites' loads."""
+    return sorted({part.name for site in study.sites for part in site.loads})
 
 
 def known_from(factor: pb.Factor) -> int:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from gridwright.algebra.program import Label
 from gridwright.system.scope import PeriodScope, SiteScope, UnitScope
+from gridwright.system.slips.forecast import forecast_warnings
 from gridwright.system.slips.money import has_other_money, money_warnings
 from gridwright.system.slips.omissions import free_capacity_warnings, free_energy_warnings
 from gridwright.system.slips.power import rating_warnings, size_warnings
@@ -37,6 +38,7 @@ def slip_warnings(context: Context) -> Iterator[str]:
     yield from rating_warnings(context)
     yield from size_warnings(context)
     yield from share_warnings(study)
+    yield from forecast_warnings(context)
     yield from _technology_warnings(context, prices)
 
 

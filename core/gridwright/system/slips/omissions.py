@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gridwright.study.loads import site_load
 from gridwright.system.asset import Asset
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def free_energy_warnings(context: Context) -> Iterator[str]:
     free = []
     for number, site in enumerate(study.sites):
         assets = context.assets_at[site.name]
-        is_customer = context.series.signal(site.load).any() or (assets and not network.branches)
+        is_customer = site_load(site, context.series).any() or (assets and not network.branches)
         if site.tariff or not is_customer:
             continue
         sells_energy = any(asset.may_export for asset in assets)

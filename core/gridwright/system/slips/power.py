@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from gridwright.study.loads import site_load
 from gridwright.system.network.ratings import rating_holders, rating_keys
 from gridwright.system.network.topology import bus_of
 from gridwright.v1.network_pb2 import Branch
@@ -47,7 +48,7 @@ def size_warnings(context: Context) -> Iterator[str]:
             if size.name in ("kw", "kwh") and 0 < amount < math.inf
             if prefix == "max" or not size.per
         ]
-        peak = float(context.series.signal(site.load).max()) if stated else 0.0
+        peak = float(site_load(site, context.series).max()) if stated else 0.0
         small = [entry for entry in stated if entry[2] * _LOAD_PER_SIZE < peak]
         # A region may well have one small plant among its large ones.
         suspects = [entry for entry in small if len(small) == len(stated) or entry[2] < _FEW_KW]
@@ -71,7 +72,7 @@ def _loads_fed(context: Context) -> dict[str, float]:
     topology = context.topology
     beyond: dict[str, float] = defaultdict(float)
     for site in context.study.sites if topology.closed else ():
-        beyond[bus_of(site)] += max(float(context.series.signal(site.load).max()), 0.0)
+        beyond[bus_of(site)] += max(float(site_load(site, context.series).max()), 0.0)
     total, fed = sum(beyond.values()), {}
     for branch, near, far in topology.twigs:
         # Without a source, a far end with no load is a plant that feeds the rest.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridwright.errors import Issue
+from gridwright.study.loads import load_series
 from gridwright.v1.series_pb2 import Series
 from gridwright.v1.study_pb2 import Study
 
@@ -36,7 +37,7 @@ def unit_issues(study: Study) -> Iterator[Issue]:
 
 def load_warnings(study: Study) -> Iterator[str]:
     """Yield the loads that are prices, or that hold a code for a missing value."""
-    loads = {name: f"the load of {site.name}" for site in study.sites for name in site.load.series}
+    loads = {name: f"the load of {site.name}" for site in study.sites for name in load_series(site)}
     for name, place in _with_swaps(study, loads).items():
         series = study.series[name]
         if series.unit in _PRICES:

@@ -19,6 +19,8 @@ _MOST_EXPORT_SHARE = 5.0
 def share_warnings(study: Study) -> Iterator[str]:
     """Yield the rates and multipliers that make sense only as percentages."""
     growths = {f"sites[{n}].load_growth": site.load_growth for n, site in enumerate(study.sites)}
+    for n, site in enumerate(study.sites):
+        growths |= {f"sites[{n}].loads[{m}].growth": p.growth for m, p in enumerate(site.loads)}
     for name, tariff in sorted(study.tariffs.items()):
         growths[f"tariffs.{name}.escalation"] = tariff.escalation
         if (share := tariff.export.share_of_import_price) > _MOST_EXPORT_SHARE:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from gridwright.api import load_series
 from gridwright.v1.series_pb2 import Series
 from gridwright.v1.study_pb2 import Study
 from gridwright_plugins.formats.series.clock import standard_time_warning
@@ -41,7 +42,7 @@ def note_standard_time(study: Study) -> None:
 
 
 def _loads(study: Study) -> set[str]:
-    return _with_swaps(study, {name for site in study.sites for name in site.load.series})
+    return _with_swaps(study, {name for site in study.sites for name in load_series(site)})
 
 
 def _prices(study: Study) -> set[str]:

@@ -43,7 +43,7 @@ def integer_choices(options: bilevel_pb2.Bilevel, context: Context) -> Iterator[
     """Yield the keys that give an investor a choice that is not divisible."""
     for asset in (asset for site in options.investors for asset in context.assets_at[site]):
         keys = [f"min_{size.name}" for size in asset.sizes.values() if size.smallest_build]
-        keys += [key for key in ("unit_kw", "fixed_cost") if getattr(asset.spec, key)]
+        keys += [key for key in ("unit_kw", "fixed_cost", "one_of") if getattr(asset.spec, key)]
         for key in keys:
             yield Issue(
                 f"{asset.path}.{key}",

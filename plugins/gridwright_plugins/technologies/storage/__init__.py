@@ -112,7 +112,8 @@ class Storage(Technology[storage_pb2.Storage]):
     def _operate_bank(self, unit: UnitOperation, wear: PlannedWear) -> tuple[Expr, Expr, Expr]:
         stage = unit.period.stage
         named = partial(wear.bank.named, stage=stage)
-        usable = unit.at_period(wear.usable[stage.index])
+        share = unit.asset.dependable_share
+        usable = unit.at_period(wear.usable[stage.index]) * share
         charge, discharge, _ = flows = self._cycle(unit, usable, named)
         if stage.index in wear.cycled and not unit.contingency:
             cycled = unit.steps.energy(charge + discharge)
@@ -124,7 +125,7 @@ class Storage(Technology[storage_pb2.Storage]):
             unit.report(named("usable_kwh"), usable)
         if not wear.bank.is_alone(stage):
             if self.options.HasField("hours"):
-                kw = unit.at_node(wear.kw[stage.index])
+                kw = unit.at_node(wear.kw[stage.index]) * share
                 unit.require(named("power"), charge + discharge <= kw)
             for name, values in zip(_TRACES, flows, strict=True):
                 unit.report(named(name), values)
@@ -172,12 +173,14 @@ class Storage(Technology[storage_pb2.Storage]):
         if not unit.contingency:  # A contingency finds it as worn as normal operation leaves it.
             cycled = unit.steps.energy(throughput).item()
             unit.plan.memory[key] = replayed_usable(bank, unit, self.options, cycled)
-        least, usable = unit.plan.memory[key]
+        share = unit.asset.dependable_share
+        least, usable = (kwh * share for kwh in unit.plan.memory[key])
         if (reported := _trace_if_any(unit, bank.named("usable_kwh", stage))) is not None:
             unit.between("usable kWh", least, reported, usable)
             usable = float(reported.min())
         if self.options.HasField("hours") and not bank.is_alone(stage):
-            unit.at_most("storage power", throughput, bank.size(stage, "kw")[unit.period.node])
+            kw = bank.size(stage, "kw")[unit.period.node] * share
+            unit.at_most("storage power", throughput, kw)
         self._check_cycle(unit, usable, flows)
         return usable
 
@@ -216,9 +219,11 @@ class Storage(Technology[storage_pb2.Storage]):
         if isinstance(unit, UnitReplay):
             return unit.plan.memory[unit.asset, unit.period.number]
         index = unit.period.stage.index
+        share = unit.asset.dependable_share
         if not self.remembers:
-            return unit.at_node(self._aged[index])
-        return Expr.add_up(unit.at_period(w.usable[index]) for w in self._wear if index in w.usable)
+            return unit.at_node(self._aged[index]) * share
+        banks = (unit.at_period(w.usable[index]) for w in self._wear if index in w.usable)
+        return Expr.add_up(banks) * share
 
     def _after_step(self, unit: UnitScope, stored: Any, charge: Any, discharge: Any) -> Any:
         steps = unit.steps
