@@ -17,6 +17,7 @@ from google.protobuf.message import Message
 
 from gridwright.errors import StudyError
 from gridwright.registry import Registry, default_registry
+from gridwright.study.years import Dated, year_number
 from gridwright.v1 import bill_pb2, explanation_pb2, plan_pb2, result_pb2
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
@@ -51,7 +52,7 @@ def without_series(result: Result) -> Result:
 def tables(result: Result) -> dict[str, Table]:
     """Return a result's tables by name."""
     explanation = result.explanation
-    return {
+    named = {
         "investments": _listing(result.investments, plan_pb2.Investment),
         "upgrades": _listing(result.upgrades, plan_pb2.Upgrade),
         "expansions": _listing(result.expansions, plan_pb2.Expansion),
@@ -64,6 +65,16 @@ def tables(result: Result) -> dict[str, Table]:
         "shortfalls": _listing(explanation.shortfalls, explanation_pb2.Shortfall),
         "dispatch": _dispatch(result),
     } | _labelled_traces(result)
+    return {name: with_calendar_years(result, table) for name, table in named.items()}
+
+
+def with_calendar_years(dated: Dated, table: Table) -> Table:
+    """Return a table with `calendar_year` added last, if it has a `year` and the study a calendar."""
+    columns, rows = table
+    if not dated.first_year or "year" not in columns:
+        return table
+    year = columns.index("year")
+    return [*columns, "calendar_year"], ([*row, year_number(dated, row[year])] for row in rows)
 
 
 def _labelled_traces(result: Result) -> dict[str, Table]:

@@ -9,6 +9,7 @@ from gridwright.plugins.v1.bilevel_pb2 import BilevelDetails
 from gridwright.plugins.v1.finance_pb2 import FinanceDetails
 from gridwright.plugins.v1.lindistflow_pb2 import LindistflowDetails
 from gridwright.plugins.v1.transformer_polygon_pb2 import TransformerPolygonDetails
+from gridwright.study.years import year_name
 from gridwright.v1.result_pb2 import Result
 from gridwright_plugins.reports.sections.formats import details_of, number, relief, years_of
 
@@ -43,11 +44,11 @@ def _capacity(result: Result) -> Iterator[str]:
     for value in sorted(dearest.values(), key=lambda value: -value.per_year)[:_MOST_LINES]:
         price = f"{number(value.per_year)} per {value.unit} a year"
         hours = f"over {number(value.hours)} hours"
-        yield f"{value.branch} is worth most in {years_of(value)}: {price}, {hours}."
+        yield f"{value.branch} is worth most in {years_of(result, value)}: {price}, {hours}."
     for offer in result.explanation.deferral_offers[:_MOST_LINES]:
         need = f", and takes {relief(offer.need)}" * (offer.need.amount > 0)
-        later = offer.year + offer.years
-        yield f"Deferring {offer.branch} to year {later} is worth {number(offer.value)}{need}."
+        later = year_name(result, offer.year + offer.years)
+        yield f"Deferring {offer.branch} to {later} is worth {number(offer.value)}{need}."
 
 
 def _network(result: Result) -> Iterator[str]:

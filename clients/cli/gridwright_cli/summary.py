@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from gridwright.explain.words import account_name, comparisons, verdict
+from gridwright.study.years import year_number
 from gridwright.v1 import result_pb2 as pb
 from gridwright_cli.findings import findings
 
@@ -63,7 +64,7 @@ def _decisions(result: pb.Result) -> Iterator[str]:
                 [
                     e.site,
                     e.technology,
-                    str(e.year),
+                    str(year_number(result, e.year)),
                     f"{e.kw:,.1f}",
                     f"{e.kwh:,.1f}" if e.kwh else "",
                 ],
@@ -75,10 +76,16 @@ def _decisions(result: pb.Result) -> Iterator[str]:
     if not result.investments:
         yield "Build no new technology."
     if result.upgrades:
-        rows = [(e.node, [f"{e.branch} {e.option}".strip(), str(e.year)]) for e in result.upgrades]
+        rows = [
+            (e.node, [f"{e.branch} {e.option}".strip(), str(year_number(result, e.year))])
+            for e in result.upgrades
+        ]
         yield listing("Upgrade", ["branch", "year"], rows, 1)
     if result.expansions:
-        rows = [(e.node, [e.branch, str(e.year), f"{e.kw:,.1f}"]) for e in result.expansions]
+        rows = [
+            (e.node, [e.branch, str(year_number(result, e.year)), f"{e.kw:,.1f}"])
+            for e in result.expansions
+        ]
         yield listing("Expand", ["branch", "year", "kW"], rows, 1)
 
 
@@ -94,7 +101,8 @@ def _costs(result: pb.Result) -> str:
         rows.append((f"CVaR at {risk.confidence * 100:g}%", risk.cvar))
     rows.append(("objective", result.objective))
     shown = [[name, f"{money:,.0f}"] for name, money in rows]
-    return f"Cost\n{table(['account', 'present value'], shown)}"
+    title = f"Cost, in {result.currency}" if result.currency else "Cost"
+    return f"{title}\n{table(['account', 'present value'], shown)}"
 
 
 def _explanations(result: pb.Result) -> Iterator[str]:

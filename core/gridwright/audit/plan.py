@@ -12,6 +12,7 @@ from gridwright.algebra.program import Label
 from gridwright.audit.bill import BillBook
 from gridwright.audit.findings import Findings
 from gridwright.audit.replay import PeriodReplay, Record
+from gridwright.study.years import year_name
 from gridwright.system.asset import Asset, Sizes
 from gridwright.system.context import Context
 from gridwright.system.fixed import PlanEntries
@@ -86,7 +87,7 @@ class PlanReplay:
         typical: float = 0,
     ) -> None:
         """Check value ≤ limit in a year, or over the horizon if that is 0."""
-        when = f"year {year}" if year else "the horizon"
+        when = year_name(self.context.study.horizon, year) if year else "the horizon"
         typical = typical or self.context.typical_kw(owner.site)
         self.findings.at_most(check, owner.place, lambda _: when, value, limit, typical)
 

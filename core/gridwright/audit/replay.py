@@ -13,6 +13,7 @@ from gridwright.algebra.expression import Array, Numbers
 from gridwright.algebra.program import Label
 from gridwright.errors import PluginError
 from gridwright.study.calendar import format_stamp
+from gridwright.study.years import year_number
 from gridwright.system.asset import Asset
 from gridwright.system.contingency import Contingency
 from gridwright.system.contract import contract_terms
@@ -85,7 +86,7 @@ class ReplayScope(PeriodScope):
     def at_most(self, check: str, value: Numbers, limit: Numbers, typical: float = 0.0) -> None:
         """Check value ≤ limit, to a tolerance set by `typical` or by the site's kW."""
         is_stepwise = max(np.size(value), np.size(limit)) == len(self.steps)
-        when = self.when if is_stepwise else lambda _: f"year {self.period.stage.last_year}"
+        when = self.when if is_stepwise else lambda _: self._year
         place, typical = self.label.place, typical or self.typical_kw
         self.plan.findings.at_most(check, place, when, value, limit, typical)
 
@@ -117,9 +118,13 @@ class ReplayScope(PeriodScope):
         self.at_most("export limit", exports, exportable if rates.may_export else 0.0)
         self.plan.bills.pay(self, rates, imports, exports)
 
+    @property
+    def _year(self) -> str:
+        return f"year {year_number(self.context.study.horizon, self.period.stage.last_year)}"
+
     def when(self, step: int) -> str:
         """Return a step in words."""
-        time = f"year {self.period.stage.last_year} at {format_stamp(self.steps.stamps[step])}"
+        time = f"{self._year} at {format_stamp(self.steps.stamps[step])}"
         return f"{time} with {self.contingency.name}" if self.contingency else time
 
 

@@ -11,6 +11,7 @@ from gridwright.algebra.expression import Array, Indices
 from gridwright.algebra.program import Axis
 from gridwright.explain.elastic import Firmness, Slack
 from gridwright.study.calendar import Steps, format_stamp
+from gridwright.study.years import year_name
 from gridwright.system.context import Context
 from gridwright.system.network.ratings import RATINGS, rating_holders
 from gridwright.system.streams import ENERGY, FIXED_PLAN, NETWORK_CAPACITY
@@ -47,7 +48,7 @@ def describe(
         by_step = np.zeros(len(context.steps))
         np.maximum.at(by_step, slack.positions, by_row)
         _add_steps(shortfall, context.steps, by_step, NEGLIGIBLE * slack.typical)
-    shortfall.message = _message(shortfall, slack, len(context.periods) > len(context.stages))
+    shortfall.message = _message(shortfall, slack, context)
     shortfall.remedy = _remedy(shortfall, slack, context)
     return shortfall
 
@@ -95,8 +96,8 @@ def _is_balance(slack: Slack) -> bool:
     return slack.firmness is Firmness.BALANCE and limit.axis is Axis.STEP and limit.stream == ENERGY
 
 
-def _message(shortfall: Shortfall, slack: Slack, has_futures: bool) -> str:
-    name = shortfall.limit
+def _message(shortfall: Shortfall, slack: Slack, context: Context) -> str:
+    name, horizon = shortfall.limit, context.study.horizon
     owner = f" of {slack.limit.place}" if shortfall.site or shortfall.branch else ""
     if _is_rating(slack):
         key, _, where = name.partition(" ")
@@ -110,15 +111,13 @@ def _message(shortfall: Shortfall, slack: Slack, has_futures: bool) -> str:
     if not shortfall.stages:
         return f"{text} by {largest}."
     first, worst = shortfall.stages[0], max(shortfall.stages, key=lambda stage: stage.amount)
-    years = f"year {first.first_year}"
-    if first.last_year > first.first_year:
-        years = f"years {first.first_year} to {first.last_year}"
+    years = year_name(horizon, first.first_year, first.last_year)
     text += f" by {_amount(first.amount, shortfall.unit)} in {years}"
     if _amount(first.amount, shortfall.unit) != largest:
-        text += f", rising to {largest} in year {worst.last_year}"
+        text += f", rising to {largest} in {year_name(horizon, worst.last_year)}"
     elif len(shortfall.stages) > 1:
-        text += f", and as late as year {shortfall.stages[-1].last_year}"
-    text += ", in the worst scenario" * has_futures
+        text += f", and as late as {year_name(horizon, shortfall.stages[-1].last_year)}"
+    text += ", in the worst scenario" * (len(context.periods) > len(context.stages))
     if shortfall.steps:
         peak = max(shortfall.steps, key=lambda step: step.value)
         hours = f"{round(shortfall.hours, 1):,g} hour{'' if shortfall.hours == 1 else 's'}"

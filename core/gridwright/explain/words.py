@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from gridwright.study.years import year_name, year_number
 from gridwright.v1 import result_pb2 as pb
 from gridwright.v1.explanation_pb2 import Baseline
 from gridwright.v1.result_pb2 import Result
@@ -42,6 +43,7 @@ def recommendation(result: Result) -> list[str]:
         opening = f"There is no plan to recommend. {verdict(result).capitalize()}."
         return [opening, *causes, *(cap.message for cap in explanation.missing_caps)]
     now, whole = _actions(result, 1), _actions(result, None)
+    first = year_name(result, 1)
     if not whole:
         return ["Build nothing."]
     decisions: tuple[Any, ...] = (
@@ -51,16 +53,16 @@ def recommendation(result: Result) -> list[str]:
         *result.expansions,
     )
     if all(entry.year == 1 for entry in decisions):
-        return [f"In year 1, {now}."]
+        return [f"In {first}, {now}."]
     if not any(node.known for node in result.nodes):
-        return [f"Over the horizon, {whole}.", f"In year 1, {now or 'build nothing'}."]
+        return [f"Over the horizon, {whole}.", f"In {first}, {now or 'build nothing'}."]
     later = f"Later steps depend on what is learned. Over the whole horizon, on average, {whole}."
-    return [f"In year 1, {now or 'build nothing'}.", later]
+    return [f"In {first}, {now or 'build nothing'}.", later]
 
 
 def comparisons(result: Result) -> list[str]:
     """Return how the plan compares with wires only and with doing nothing."""
-    explanation, is_branching = result.explanation, any(node.known for node in result.nodes)
+    explanation = result.explanation
     wires, nothing = explanation.wires_only, explanation.do_nothing
     sentences = list(_against("wires only", wires))
     alike: dict[tuple[int, int, float], list[str]] = defaultdict(list)
@@ -69,7 +71,7 @@ def comparisons(result: Result) -> list[str]:
             alike[deferral.wires_only_year, deferral.planned_year, deferral.years].append(
                 deferral.branch
             )
-    moves = [_deferral(branches, *timing, is_branching) for timing, branches in alike.items()]
+    moves = [_deferral(result, branches, *timing) for timing, branches in alike.items()]
     sentences += moves[:_MOST_NAMED] + ["It moves other upgrades too."] * (len(moves) > _MOST_NAMED)
     if wires.feasible and nothing == wires:
         return [*sentences, "Doing nothing is the same as wires only: no wire is worth building."]
@@ -109,7 +111,11 @@ def _actions(result: Result, year: int | None) -> str:
         built = [e for e in result.upgrades if (e.branch, e.option) == (branch, option)]
         if chance := totals(built, "branch").get(branch):
             years = sorted({entry.year for entry in built})
-            when = "" if year else f" in year {years[0]}" + " or later" * (len(years) > 1)
+            when = (
+                ""
+                if year
+                else f" in {year_name(result, years[0])}" + " or later" * (len(years) > 1)
+            )
             project = branch + f" by {option}" * bool(option)
             upgrades.append(project + when + f" ({chance:.0%} likely)" * (chance < 1 - 1e-9))
     if upgrades:
@@ -130,9 +136,10 @@ def _renewal(result: Result, technology: str, kw: float, kwh: float) -> str:
     years = sorted({e.year for e in entries if e.replaces_kw or e.replaces_kwh})
     if not years:
         return ""
-    when = f"in year{'s' * (len(years) > 1)} {_listed(list(map(str, years)))}"
+    word = "" if result.first_year else f"year{'s' * (len(years) > 1)} "
+    when = f"in {word}{_listed([str(year_number(result, year)) for year in years])}"
     if len(years) > 3:
-        when = f"from year {years[0]} on"
+        when = f"from {year_name(result, years[0])} on"
     return f", {'replaced' if is_whole else 'partly replaced'} {when}"
 
 
@@ -170,16 +177,16 @@ def _against(name: str, baseline: Baseline) -> Iterator[str]:
     yield " ".join([text, *(n.replace("It ", f"{name.capitalize()} ", 1) for n in baseline.notes)])
 
 
-def _deferral(
-    branches: list[str], before: int, after: int, delay: float, is_branching: bool
-) -> str:
+def _deferral(result: Result, branches: list[str], before: int, after: int, delay: float) -> str:
     upgrade = f"the upgrade{'s' * (len(branches) > 1)} of {_listed(branches)}"
     years = f"{abs(delay):.3g} year{'' if abs(delay) == 1 else 's'}"
+    was, now = year_name(result, before), year_name(result, after)
     if not after:
-        return f"It defers {upgrade} by at least {years}, from year {before} to beyond the horizon."
+        return f"It defers {upgrade} by at least {years}, from {was} to beyond the horizon."
     if not before:
-        return f"It needs {upgrade} in year {after}, which wires only does not."
+        return f"It needs {upgrade} in {now}, which wires only does not."
     moves = f"defers {upgrade}" if delay > 0 else f"brings {upgrade} forward"
-    if is_branching:
+    if any(node.known for node in result.nodes):
+        before, after = year_number(result, before), year_number(result, after)
         return f"It {moves} by {years} on average; the earliest year is {after}, against {before}."
-    return f"It {moves} by {years}, from year {before} to year {after}."
+    return f"It {moves} by {years}, from {was} to {now}."

@@ -110,5 +110,5 @@ def hidden_peaks(
         for years in (years for years in stages if len(years) > 1):
             peaks = np.array([site_load(site, table, year).max() for year in years])
             if peaks.max() > peaks[-1] + 1e-9 * abs(peaks[-1]):
-                yield site, years[peaks.argmax()], years[-1], float(peaks.max() - peaks[-1])
+                yield site, years[int(peaks.argmax())], years[-1], float(peaks.max() - peaks[-1])
                 break

@@ -13,6 +13,7 @@ from gridwright.algebra.expression import Array, Indices
 from gridwright.algebra.program import Label
 from gridwright.errors import Issue
 from gridwright.interfaces.technology import Technology
+from gridwright.study.years import Dated, year_name, year_number
 from gridwright.system.futures.tree import Stage, stage_starts
 from gridwright.v1 import technology_pb2
 from gridwright.v1.study_pb2 import Study
@@ -134,7 +135,7 @@ def technology_issues(spec: technology_pb2.Technology, study: Study, path: str) 
     starts = stage_starts(study)
     for year in spec.build_years:
         if starts and year not in starts:
-            yield Issue(f"{path}.build_years", not_a_stage_start(year, starts))
+            yield Issue(f"{path}.build_years", not_a_stage_start(study.horizon, year, starts))
     if starts and len(spec.max_build_kw) not in (0, 1, len(starts)):
         yield Issue(
             f"{path}.max_build_kw", f"give one value, or one for each of {len(starts)} stages"
@@ -144,9 +145,10 @@ def technology_issues(spec: technology_pb2.Technology, study: Study, path: str) 
         yield Issue(f"{path}.om_by_age", "list the entries by rising from_age, each age once")
 
 
-def not_a_stage_start(year: int, starts: Sequence[int]) -> str:
+def not_a_stage_start(horizon: Dated, year: int, starts: Sequence[int]) -> str:
     """Say that nothing can be decided in `year`."""
+    starts = [year_number(horizon, start) for start in starts]
     listed = ", ".join(map(str, starts))
     if len(starts) > 8 and len(set(np.diff(starts))) == 1:
-        listed = f"1, {starts[1]}, ... {starts[-1]}"
-    return f"no stage starts in year {year}; use one of {listed}"
+        listed = f"{starts[0]}, {starts[1]}, ... {starts[-1]}"
+    return f"no stage starts in {year_name(horizon, year)}; use one of {listed}"

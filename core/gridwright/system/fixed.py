@@ -10,6 +10,7 @@ import numpy as np
 
 from gridwright.algebra.expression import Array
 from gridwright.errors import Issue, unknown
+from gridwright.study.years import year_number
 from gridwright.system.asset import Asset, not_a_stage_start
 from gridwright.system.futures.tree import Stage
 from gridwright.system.network.ratings import options_of
@@ -132,7 +133,7 @@ def _entry_issues(
     by_year = {stage.first_year: stage for stage in stages}
     stage = by_year.get(entry.year)
     if stage is None and (entry.year or not isinstance(entry, Upgrade)):
-        yield Issue(f"{path}.year", not_a_stage_start(entry.year, list(by_year)))
+        yield Issue(f"{path}.year", not_a_stage_start(study.horizon, entry.year, list(by_year)))
         return
     if entry.HasField("node"):
         if stage is None:
@@ -145,7 +146,7 @@ def _entry_issues(
         return
     branches = study.network.branches
     if isinstance(entry, Upgrade):
-        yield from _upgrade_issues(entry, {b.name: options_of(b) for b in branches}, path)
+        yield from _upgrade_issues(entry, {b.name: options_of(b) for b in branches}, study, path)
         return
     known = [branch.name for branch in branches if branch.HasField("expansion_cost_per_kw")]
     if entry.branch not in known:
@@ -155,7 +156,7 @@ def _entry_issues(
 
 
 def _upgrade_issues(
-    entry: Upgrade, options: Mapping[str, Sequence[UpgradeOption]], path: str
+    entry: Upgrade, options: Mapping[str, Sequence[UpgradeOption]], study: Study, path: str
 ) -> Iterator[Issue]:
     if not (offered := {option.name: option for option in options.get(entry.branch, ())}):
         known = [name for name, own in options.items() if own]
@@ -167,6 +168,7 @@ def _upgrade_issues(
     elif entry.year:
         earliest = offered.get(entry.option, next(iter(offered.values()))).earliest_year
         if entry.year < earliest:
+            earliest = year_number(study.horizon, earliest)
             yield Issue(f"{path}.year", f"its earliest_year is {earliest}; change one of them")
 
 

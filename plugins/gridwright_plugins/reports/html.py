@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from gridwright.api import Report, Section, hookimpl, verdict
+from gridwright.api import Report, Section, hookimpl, verdict, year_name
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
 
@@ -29,8 +29,10 @@ class HtmlPage(Report):
             sections += _surviving(name, report(self.registry).sections, study, result)
         years, scenarios = study.horizon.years, len(result.risk.scenarios)
         facts = [verdict(result).capitalize(), f"{years} year{'s' * (years != 1)}"]
+        facts += [year_name(result, 1, years)] * bool(result.first_year)
         facts += [f"{scenarios:,} scenarios"] * (scenarios > 1)
-        facts.append(f"money discounted at {study.horizon.discount_rate * 100:g}%")
+        money = result.currency or "money"
+        facts.append(f"{money} discounted at {study.horizon.discount_rate * 100:g}%")
         return render_page(result.study, " · ".join(facts), sections)
 
     def sections(self, study: Study, result: Result) -> Iterator[Section]:

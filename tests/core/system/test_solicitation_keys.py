@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import gridwright
+from gridwright.audit.plan import PlanReplay
+from gridwright.system.context import Context
+from gridwright_cli.summary import summarise
 from support import make_study, solved
-from support.tampering import failed_checks
 
 SHED = {"name": "bid", "type": "demand_response", "om_per_kw_year": 1, "max_kw": 10}
 PART = {"name": "part", "profile": "flat"}
@@ -108,4 +110,21 @@ def test_the_bill_is_of_the_first_year_whatever_the_stage():
 def test_the_audit_refuses_a_plan_made_without_the_terms(terms, check):
     bids = [SHED, SHED | {"name": "rival"}]
     plan = solved(study(*bids))
-    assert failed_checks(study(*(bid | terms for bid in bids)), plan.result) == {check}
+    context = Context(study(*(bid | terms for bid in bids)), plan.registry)
+    assert {v.check for v in PlanReplay(context, plan.result).findings.violations} == {check}
+
+
+def test_results_are_labelled_by_calendar_year_and_currency():
+    line = {"name": "line", "from_bus": "grid", "to_bus": "town", "rating_kw": 110}
+    network = {
+        "source_bus": "grid",
+        "branches": [line | {"upgrade": {"cost": 900, "rating_kw": 300}}],
+    }
+    bid = SHED | {"om_per_kwh": 1.001, "max_kw": 5, "max_hours_per_day": 24}
+    horizon = dated(currency="EUR", discount_rate=0.1)
+    site = {"loads": [PART | {"peak_kw": [0, 15, 40]}]}
+    plan = solved(study(bid, site=site, network=network, horizon=horizon))
+    text, page = summarise(plan.result), gridwright.report(plan)["report.html"].decode()
+    assert "from 2028 to 2029" in text and "Cost, in EUR" in text and "year 2" not in text
+    assert "upgrade line in 2029" in page and "EUR discounted" in page and "Missing" not in page
+    assert plan.upgrades[["year", "calendar_year"]].to_numpy().tolist() == [[3, 2029]]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gridwright.algebra.expression import Indices
 from gridwright.errors import Issue, StudyError
+from gridwright.study.years import year_name
 from gridwright.system.futures.scenarios import Scenarios
 from gridwright.v1.scenario_pb2 import Uncertainty
 from gridwright.v1.study_pb2 import Study
@@ -83,7 +84,8 @@ def stage_issues(study: Study) -> Iterator[Issue]:
     """Yield the years in which no stage could start."""
     for year in study.horizon.split_years:
         if year > study.horizon.years > 0:
-            cause = f"year {year} is beyond the horizon of {study.horizon.years} years"
+            cause = f"{year_name(study.horizon, year)} is beyond the horizon"
+            cause += f" of {study.horizon.years} years"
             yield Issue("horizon.split_years", f"{cause}; drop it")
 
 

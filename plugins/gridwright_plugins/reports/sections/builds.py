@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridwright.api import Chart, Listing, Marks, Section
+from gridwright.api import Chart, Listing, Marks, Section, year_name, year_number
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
 from gridwright_plugins.reports.sections.formats import headline, number, technology_colours
@@ -49,7 +49,9 @@ def _timeline(study: Study, result: Result) -> Iterator[Chart]:
             labels = [headline(kw) for kw in amounts] * (len(years) <= _MOST_LABELLED_YEARS)
         else:
             radii = 3 + 7 * np.sqrt(amounts)
-            labels = [f"{p:.0%}" if p < 1 - 1e-9 else f"year {y}" for y, p in by_year.items()]
+            labels = [
+                f"{p:.0%}" if p < 1 - 1e-9 else year_name(result, y) for y, p in by_year.items()
+            ]
         level = np.full(len(amounts), -lane)
         marks.append(Marks("", list(by_year), level, "points", None, colour, radii, labels))
     if lanes:
@@ -57,7 +59,7 @@ def _timeline(study: Study, result: Result) -> Iterator[Chart]:
         title = "Expected kW built, and the chance of each upgrade" if is_branching else "kW built"
         title += f" (the first {_MOST_LANES} of {len(lanes)})" * (len(lanes) > _MOST_LANES)
         names = {-float(lane): name for lane, (name, _, _) in enumerate(lanes[:_MOST_LANES])}
-        ticks = {float(year): str(year) for year in years} if len(years) <= 25 else None
+        ticks = {float(y): str(year_number(result, y)) for y in years[:: 1 + len(years) // 26]}
         yield Chart(title, "Year", "", marks, ticks, names)
 
 
@@ -73,7 +75,11 @@ def _decisions(result: Result) -> Iterator[Listing]:
     rows.sort(key=lambda row: (row[0].year, row[0].node))
     is_branching = any(node.known for node in result.nodes)
     listed = [
-        [str(e.year), *[result.nodes[e.node].known or "always"] * is_branching, *cells]
+        [
+            str(year_number(result, e.year)),
+            *[result.nodes[e.node].known or "always"] * is_branching,
+            *cells,
+        ]
         for e, cells in rows
     ]
     header = ["Year", *["If"] * is_branching, "Decision", "Where", "kW", "kWh"]

@@ -33,7 +33,7 @@ def sections(study: Study, result: Result) -> Iterator[Section]:
         parts.append("Each chart shows one of the futures.")
     for (number, date), reason in days.items():
         period = result.periods[number]
-        title = f"{reason}: {date}, {years_of(period)}"
+        title = f"{reason}: {date}, {years_of(result, period)}"
         marks = list(_marks(study, result, period, date))
         parts.append(
             Chart(title, "Time of day", "Power, kW", marks, HOUR_TICKS, narrow=len(days) > 1)

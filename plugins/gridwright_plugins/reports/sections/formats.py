@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
+from gridwright.api import year_name, year_number
 from gridwright.v1.explanation_pb2 import Shortfall
 from gridwright.v1.result_pb2 import Result
 
@@ -33,15 +34,21 @@ def headline(value: float) -> str:
     return number(value)
 
 
-def span(stage: Any) -> str:
+def span(result: Result, stage: Any) -> str:
     """Return the years of anything with a `first_year` and a `last_year`."""
-    first, last = stage.first_year, stage.last_year
+    first, last = year_number(result, stage.first_year), year_number(result, stage.last_year)
     return str(first) if first == last else f"{first} to {last}"
 
 
-def years_of(stage: Any) -> str:
-    """Return the same with its noun, as `year 3` or `years 1 to 5`."""
-    return f"year{'s' * (stage.last_year > stage.first_year)} {span(stage)}"
+def years_of(result: Result, stage: Any) -> str:
+    """Return the same with any noun that it needs, as `year 3`, `years 1 to 5` or `2029`."""
+    return year_name(result, stage.first_year, stage.last_year)
+
+
+def year_ticks(result: Result, last: int) -> dict[float, str] | None:
+    """Return calendar years for an axis that counts from 1; None where the study has none."""
+    years = range(1, last + 1, 1 + last // 12)
+    return {year: str(year_number(result, year)) for year in years} if result.first_year else None
 
 
 def relief(need: Shortfall) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from gridwright.api import Bars, Chart, Listing, Marks, Part, Section, account_name
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
-from gridwright_plugins.reports.sections.formats import number
+from gridwright_plugins.reports.sections.formats import number, year_ticks
 
 _MOST_OWNERS = 12
 _MOST_STREAMS = 6
@@ -79,7 +79,11 @@ def _costs(study: Study, result: Result) -> Iterator[Part]:
         is_settled = any(study.horizon.years + 1 in years for years in by_year.values())
         x_label = "Year" + " (the last bar is what is settled at the horizon)" * is_settled
         yield Chart(
-            "The plan, year by year", x_label, f"{expected}money a year".capitalize(), marks
+            "The plan, year by year",
+            x_label,
+            f"{expected}money a year".capitalize(),
+            marks,
+            year_ticks(result, study.horizon.years),
         )
 
 

@@ -17,7 +17,7 @@ from gridwright.api import (
 from gridwright.v1.explanation_pb2 import Shortfall
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
-from gridwright_plugins.reports.sections.formats import headline, number
+from gridwright_plugins.reports.sections.formats import headline, number, year_ticks
 
 _MOST_CHARTED = 3
 
@@ -32,7 +32,7 @@ def sections(study: Study, result: Result) -> Iterator[Section]:
     cautions = [text for text in (*result.warnings, *result.explanation.notes) if text not in said]
     yield Section("Before you rely on it", cautions, 3)
     shortfalls = result.explanation.shortfalls[:_MOST_CHARTED]
-    yield Section("Where it falls short", [p for s in shortfalls for p in _shortfall(s)], 5)
+    yield Section("Where it falls short", [p for s in shortfalls for p in _shortfall(result, s)], 5)
 
 
 def _figures(result: Result) -> Iterator[tuple[str, str]]:
@@ -55,19 +55,23 @@ def _figures(result: Result) -> Iterator[tuple[str, str]]:
             headline(result.risk.cvar),
         )
     else:
-        yield "Cost at present value", headline(result.objective)
+        yield f"Cost at present value, {result.currency}".rstrip(", "), headline(result.objective)
     if result.HasField("gap"):
         yield "Proven optimal within", f"{max(result.gap, 1e-4):.2%}"
 
 
-def _shortfall(shortfall: Shortfall) -> Iterator[Part]:
+def _shortfall(result: Result, shortfall: Shortfall) -> Iterator[Part]:
     owner = shortfall.branch or shortfall.technology or shortfall.site
     name, unit = f"{shortfall.limit} of {owner}" if owner else shortfall.limit, shortfall.unit
     label = f"Shortfall, {unit or 'in the unit of the limit'}"
     if len(shortfall.stages) > 1:
         years, amounts = zip(*((s.last_year, s.amount) for s in shortfall.stages), strict=True)
         yield Chart(
-            f"By year: {name}", "Year", label, [Marks("", years, amounts, "bars", colour=4)]
+            f"By year: {name}",
+            "Year",
+            label,
+            [Marks("", years, amounts, "bars", colour=4)],
+            year_ticks(result, years[-1]),
         )
     rows = [[step.time, number(step.value)] for step in shortfall.steps]
     yield Listing(["Step", label], rows, title=f"The worst steps: {name}")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridwright.api import Chart, Listing, Marks, Part, Section
+from gridwright.api import Chart, Listing, Marks, Part, Section, year_name, year_number
 from gridwright.plugins.v1.cvar_pb2 import CvarDetails
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
@@ -60,7 +60,10 @@ def _risk(result: Result) -> Iterator[Part]:
     yield Listing(["Scenario", "Probability", "Cost"], rows, title="The dearest scenarios")
     if readings := details_of(result, CvarDetails).readings:
         rows = [
-            [f"Year {r.year}" if r.year else "Total", f"{r.confidence * 100:g}%"]
+            [
+                year_name(result, r.year).capitalize() if r.year else "Total",
+                f"{r.confidence * 100:g}%",
+            ]
             + [number(money) for money in (r.var, r.cvar, r.limit)]
             for r in readings
         ]
@@ -114,6 +117,11 @@ def _tree(result: Result) -> Iterator[Part]:
     ]
     yield "At each point the plan decides on what is known by then. Larger points are more likely."
     if len(nodes) < len(result.nodes):
-        yield f"The tree has {len(result.nodes):,} points; those up to year {last} are drawn."
-    ticks = {float(year): str(year) for year in years} if len(set(years)) <= 25 else None
+        year = year_name(result, last)
+        yield f"The tree has {len(result.nodes):,} points; those up to {year} are drawn."
+    ticks = (
+        {float(year): str(year_number(result, year)) for year in years}
+        if len(set(years)) <= 25
+        else None
+    )
     yield Chart("Decisions as the future unfolds", "Year", "", marks, ticks, {})

@@ -44,7 +44,7 @@ def _prices(details: BilevelDetails, result: Result) -> Iterator[Part]:
         if not any(any(traces.get((site, name), ())) for site in sites):
             continue
         for caption, trace, unit in (
-            (f"{title}, {years_of(period)}", name, "Mean price, money per kWh"),
+            (f"{title}, {years_of(result, period)}", name, "Mean price, money per kWh"),
             (f"{flow.removesuffix('_kw').capitalize()}s at those prices", flow, "Mean power, kW"),
         ):
             marks = [

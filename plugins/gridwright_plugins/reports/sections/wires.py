@@ -18,12 +18,13 @@ from gridwright.api import (
     branch_peaks,
     monthly_rating,
     options_of,
+    year_name,
 )
 from gridwright.v1.explanation_pb2 import DeferralOffer
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.result_pb2 import Period, Result
 from gridwright.v1.study_pb2 import Study
-from gridwright_plugins.reports.sections.formats import number, relief, span
+from gridwright_plugins.reports.sections.formats import number, relief, span, year_ticks
 
 _MOST_CHARTS = 6
 _MOST_BARS = 20
@@ -122,7 +123,10 @@ def _by_year(
             (min(built) - 0.5, option.name or f"{word}, to {number(new or rating[-1])} {unit}")
         )
     label = f"Peak flow, {unit}"
-    return Chart(branch.name, "Year", label, marks, events=events, from_zero=False, narrow=narrow)
+    ticks = year_ticks(result, periods[-1].last_year)
+    return Chart(
+        branch.name, "Year", label, marks, ticks, events=events, from_zero=False, narrow=narrow
+    )
 
 
 def _worth(result: Result) -> Iterator[Part]:
@@ -145,7 +149,7 @@ def _worth(result: Result) -> Iterator[Part]:
     rows = [
         [
             value.branch,
-            span(value),
+            span(result, value),
             ", ".join(step.time for step in value.steps[:2]),
             number(value.hours),
             f"{number(value.per_year)} per {value.unit}",
@@ -155,13 +159,14 @@ def _worth(result: Result) -> Iterator[Part]:
     ]
     title = f"The {len(rows)} largest of {len(values):,}" * (len(values) > len(rows))
     yield from [Listing(header, rows, 3, title)] * bool(rows)
-    yield from map(_offer, result.explanation.deferral_offers[:_MOST_BARS])
+    yield from (_offer(result, offer) for offer in result.explanation.deferral_offers[:_MOST_BARS])
 
 
-def _offer(offer: DeferralOffer) -> str:
+def _offer(result: Result, offer: DeferralOffer) -> str:
     need, years = offer.need, "year" if offer.years == 1 else f"{offer.years} years"
+    year = year_name(result, offer.year)
     text = (
-        f"Putting the upgrade of {offer.branch} off by a further {years}, from year {offer.year}, is "
+        f"Putting the upgrade of {offer.branch} off by a further {years}, from {year}, is "
         f"worth {number(offer.value)} then, or {number(offer.present_value)} at present value."
     )
     if not need.amount:

@@ -160,7 +160,7 @@ class Storage(Technology[storage_pb2.Storage]):
             usable = sum(map(partial(self._check_bank, unit), banks, parts))
         else:
             aged = aged_kwh(unit.fleet, unit.period.stage, self.options.fade_per_year)
-            usable = float(aged[unit.period.node])
+            usable = float(aged[unit.period.node]) * unit.asset.dependable_share
             self._check_cycle(unit, usable, totals)
         unit.plan.memory[unit.asset, unit.period.number] = usable
         self._flag_overlap(unit, np.minimum(charge, discharge))
