@@ -95,6 +95,15 @@ class Asset:
             if (ratio := 1.0 if size.name == name else size.per.get(name, 0.0)) > 0
         )
 
+    def most_new_kw(self, stages: Sequence[Stage]) -> float:
+        """Return the most that its fleet's `new_kw` can be; infinite if nothing limits it."""
+        kw = self.sizes["kw"]
+        by_sizes = sum(
+            ratio * self.largest(name) for name, ratio in (kw.per or {"kw": 1.0}).items()
+        )
+        by_stages = sum(self.build_limit(stage) for stage in stages if self.may_build(stage))
+        return float(min(by_sizes, kw.maximum, by_stages))
+
     def complete(self, free: Sizes) -> dict[str, Any]:
         """Return every size, given the free ones."""
         return {

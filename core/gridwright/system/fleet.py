@@ -76,6 +76,11 @@ class Fleet:
         """Return the vintages that may be in service in a stage."""
         return [vintage for vintage in self.vintages if stage.index in vintage.remaining]
 
+    def new_kw(self, stage: Stage) -> Any:
+        """Return the kW in service at each node of a stage, leaving out what existed before."""
+        built = (v.remaining[stage.index]["kw"] for v in self.serving(stage) if v.built_year)
+        return sum(built, np.zeros(len(stage.nodes)))
+
     def in_service(self, stage: Stage, size: str) -> Any:
         """Return a size's capacity at each node of a stage."""
         amounts = (vintage.remaining[stage.index][size] for vintage in self.serving(stage))

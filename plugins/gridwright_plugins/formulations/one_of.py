@@ -21,7 +21,6 @@ from gridwright.api import (
     hookimpl,
 )
 from gridwright.v1.study_pb2 import Study
-from gridwright_plugins.formulations.new_capacity import most_new_kw, new_kw
 
 
 class OneOf(Formulation[Empty]):
@@ -38,7 +37,7 @@ class OneOf(Formulation[Empty]):
         held = {(e.site, e.technology) for e in fixed if (e.kw or e.kwh) and not e.HasField("node")}
         for label, rivals in _lots(context).items():
             for asset in rivals:
-                if math.isinf(most_new_kw(asset, context.stages)):
+                if math.isinf(asset.most_new_kw(context.stages)):
                     yield Issue(f"{asset.path}.one_of", "it needs a largest size; give max_kw")
             built = [a.spec.name for a in rivals if (a.label.site, a.spec.name) in held]
             if len(built) > 1:
@@ -57,9 +56,9 @@ class OneOf(Formulation[Empty]):
             for asset in rivals:
                 own, last = model.assets[asset], stages[-1]
                 chosen.append(own.planning.variable("is chosen", last, upper=1.0, integer=True))
-                most = chosen[-1] * most_new_kw(asset, stages)
+                most = chosen[-1] * asset.most_new_kw(stages)
                 for stage in filter(asset.may_build, stages):
-                    kw = Expr.of(new_kw(own.fleet, stage))[last.nodes.within(stage.nodes)]
+                    kw = Expr.of(own.fleet.new_kw(stage))[last.nodes.within(stage.nodes)]
                     own.planning.require("built only if chosen", last, kw <= most)
             model.planning.require(f"one_of {label}", stages[-1], Expr.add_up(chosen) <= 1.0)
 
