@@ -108,9 +108,9 @@ def _actions(result: Result, year: int | None) -> str:
             actions.append(f"{verb} {_listed(things)}")
     upgrades = []
     for branch, option in dict.fromkeys((entry.branch, entry.option) for entry in result.upgrades):
-        built = [e for e in result.upgrades if (e.branch, e.option) == (branch, option)]
-        if chance := totals(built, "branch").get(branch):
-            years = sorted({entry.year for entry in built})
+        chosen = [e for e in result.upgrades if (e.branch, e.option) == (branch, option)]
+        if chance := totals(chosen, "branch").get(branch):
+            years = sorted({entry.year for entry in chosen})
             when = (
                 ""
                 if year

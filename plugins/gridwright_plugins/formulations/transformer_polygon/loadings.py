@@ -23,7 +23,7 @@ def record(
     loading.overloaded_hours = max(loading.overloaded_hours, hours[overloaded].sum())
     if worst.max() > loading.peak_loading or not loading.peak_at:
         phase, step = np.unravel_index(shares.argmax(), shares.shape)
-        loading.peak_loading, loading.rating_kva = worst.max(), rating[step]
+        loading.peak_loading, loading.rating_kva = worst.max(), rating[int(step)]
         loading.peak_at, loading.phase = period.when(int(step)), list(powers)[phase]
         loading.is_reverse = bool(power[phase, step].real < 0)
         loading.duration_curve[:] = _duration_curve(worst, hours).tolist()
