@@ -6,7 +6,7 @@ HANDED_TO_PLUGINS = frozenset(
         *("PeriodScope", "SiteScope", "UnitScope"),
         *("BlockScope", "Operation", "SiteOperation", "UnitOperation"),
         *("ReplayScope", "PlanReplay", "PeriodReplay", "SiteReplay", "UnitReplay"),
-        *("Checkpoint", "Run"),
+        *("Checkpoint", "Run", "Spell"),
     ]
 )
 """Only the engine constructs these."""
@@ -26,6 +26,8 @@ _INTERNAL = frozenset(
     [
         *(("Client", name) for name in ("address", "channel", "retry_seconds", "timeout")),
         ("Context", "series"),
+        ("Context", "spells"),
+        ("Context", "steps_in"),
         ("Model", "block_with_costs"),
         ("Model", "ceilings"),
         ("Context", "formulations_in"),

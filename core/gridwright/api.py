@@ -146,4 +146,5 @@ from gridwright.system.scope import Flow as Flow
 from gridwright.system.scope import PeriodScope as PeriodScope
 from gridwright.system.scope import SiteScope as SiteScope
 from gridwright.system.scope import UnitScope as UnitScope
+from gridwright.system.spells import Spell as Spell
 from gridwright.system.tariffs.rates import Rates as Rates

@@ -121,11 +121,18 @@ class Registry:
             return
         for entry in found:
             first = self._entries[entry.kind].setdefault(entry.name, entry)
-            if first.plugin is not entry.plugin:
+            if _gives_way(first) and not _gives_way(entry):
+                self._entries[entry.kind][entry.name] = entry
+            elif first.plugin is not entry.plugin and not _gives_way(entry):
                 raise PluginError(
                     f"two plugins register the {entry.kind} {entry.name!r}: {_origin(first)} "
                     f"and {_origin(entry)}. Uninstall or rename one of them."
                 )
+
+
+def _gives_way(entry: Entry) -> bool:
+    """Whether it is a built-in newer than the first release, when others were free to use its name."""
+    return entry.package == "gridwright" and bool(vars(entry.plugin).get("_yields_name"))
 
 
 def _with_extra(extra: list[object]) -> Registry:

@@ -79,14 +79,24 @@ class Builder:
         self._columns.append(Family(label, start, size, index))
         return Expr.of_columns(np.arange(self._first + start, self._first + end))
 
-    def require(self, label: Label, constraint: Constraint, where: Mask | None = None) -> None:
-        """Add a row for each element of the constraint, or for those that `where` selects."""
-        body, index = constraint.body, None
+    def require(
+        self,
+        label: Label,
+        constraint: Constraint,
+        where: Mask | None = None,
+        index: Indices | None = None,
+    ) -> None:
+        """Add a row for each element of the constraint, or for those that `where` selects.
+
+        `index` is each element's position on the label's axis, where that is not its own.
+        """
+        body = constraint.body
         lower, upper = constraint.lower - body.constant, constraint.upper - body.constant
         if where is not None:
-            index = np.flatnonzero(where)
-            body = Expr.of(body, len(where))[index]
-            lower, upper = (np.broadcast_to(side, where.shape)[index] for side in (lower, upper))
+            kept = np.flatnonzero(where)
+            body = Expr.of(body, len(where))[kept]
+            lower, upper = (np.broadcast_to(side, where.shape)[kept] for side in (lower, upper))
+            index = kept if index is None else index[kept]
         start = self._rows[-1].span.stop if self._rows else 0
         self._rows.append(Family(label, start, len(body), index))
         self._constraints.append(Constraint(body, lower, upper))

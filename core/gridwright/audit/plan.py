@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,10 @@ from gridwright.system.asset import Asset, Sizes
 from gridwright.system.context import Context
 from gridwright.system.fixed import PlanEntries
 from gridwright.system.fleet import Fleet
-from gridwright.system.futures.tree import Stage
+from gridwright.system.futures.tree import Period, Stage
 from gridwright.system.ledger import Cost, Measure, entered_by
 from gridwright.system.network.wires import Wires
+from gridwright.v1 import result_pb2
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.result_pb2 import Result
 
@@ -45,9 +47,7 @@ class PlanReplay:
             with entered_by(formulation.name, self.costs):
                 formulation.check_investments(self)
         for period, reported in zip(context.periods, result.periods, strict=True):
-            self.costs += PeriodReplay(Record.of(self, period, reported)).costs
-            for contingency in context.contingencies:
-                PeriodReplay(Record.of(self, period, reported, contingency))
+            self._check_period(period, reported)
         self.costs = context.with_derived(self.costs)
         self.total_costs = self.scenario_costs(
             lambda cost: context.ledger.present(cost).sum(axis=1)
@@ -97,6 +97,20 @@ class PlanReplay:
             miss = np.abs(np.nan_to_num(value - fixed))
             typical = max(self.context.typical_kw(owner.site) * 0.01, float(np.nanmax(fixed)))
             self.at_most("fixed plan", owner, stage.first_year, miss, 0.0, typical)
+
+    def _check_period(self, period: Period, reported: result_pb2.Period) -> None:
+        expected = [PeriodReplay(Record.of(self, period, reported))]
+        for contingency in self.context.contingencies:
+            further = PeriodReplay(Record.of(self, period, reported, contingency))
+            expected += [further] * bool(contingency.per_year)
+        for formulation in self.context.formulations:
+            counts = [len(each.costs) for each in expected]
+            formulation.check_year(expected)
+            for each, count in zip(expected, counts, strict=True):
+                each.costs[count:] = [
+                    replace(c, plugin=formulation.name) for c in each.costs[count:]
+                ]
+        self.costs += [cost for each in expected for cost in each.costs]
 
     def _fleet(self, asset: Asset) -> Fleet:
         stages, fixed = self.context.stages, self.context.fixed

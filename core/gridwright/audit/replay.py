@@ -25,6 +25,7 @@ from gridwright.system.network.phases import Phasors, on_phase
 from gridwright.system.network.topology import bus_of
 from gridwright.system.scope import PeriodScope, SiteScope, UnitScope
 from gridwright.system.tariffs.rates import Rates
+from gridwright.system.tariffs.running import pay_for_imports, pay_to_refill
 from gridwright.v1 import result_pb2
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.study_pb2 import Site
@@ -43,6 +44,8 @@ class Record:
     """By name, site, technology and branch."""
     contingency: Contingency | None = None
     costs: list[Cost] = field(default_factory=list)
+    normal: Record | None = None
+    """In a contingency, that of normal operation."""
 
     @staticmethod
     def of(
@@ -58,7 +61,8 @@ class Record:
             for t in (*reported.traces, *reported.labelled_traces)
             if t.contingency == name
         }
-        return Record(plan, period, by_owner, contingency)
+        normal = Record.of(plan, period, reported) if contingency else None
+        return Record(plan, period, by_owner, contingency, normal=normal)
 
 
 class ReplayScope(PeriodScope):
@@ -109,6 +113,8 @@ class ReplayScope(PeriodScope):
     def check_meter(self, tariff: str, net: Array, exportable: Numbers) -> None:
         """Check a meter's flows against what is drawn through it, and pay its bill."""
         rates = Rates(self, tariff)
+        if self.contingency and self.contingency.per_year:
+            pay_for_imports(self, tariff, np.maximum(net, 0.0))
         if self.contingency:
             self.at_most("export limit", -net, exportable if rates.may_export else 0.0)
             return
@@ -146,6 +152,15 @@ class UnitReplay(ReplayScope, UnitScope):
             applies = True if term.where is None else term.where
             self.at_most(term.name, term.delivered * applies, term.most)
 
+    def normally(self, name: str) -> Array:
+        """Return one of its traces in normal operation, over the modelled steps."""
+        return ReplayScope(self.record.normal or self.record, self.label).trace(name)
+
+    def refill(self, kwh: Array) -> None:
+        """Restate what `UnitOperation.refill` pays."""
+        if self.contingency and self.contingency.per_year:
+            pay_to_refill(self.site, np.maximum(np.atleast_1d(kwh), 0.0))
+
     def hold_headroom(self, name: str, direction: Direction = "up", hours: float = 0.0) -> Array:
         """Return the reported kW of `UnitOperation.hold_headroom`, to be checked with the rest."""
         if not self._offers(direction):
@@ -180,12 +195,13 @@ class SiteReplay(ReplayScope, SiteScope):
             with entered_by(unit.asset.technology.name, self.costs):
                 unit.asset.technology.check(unit)
             unit._check_contract()
-        self.unserved = np.zeros(len(self.steps))
-        if spec.HasField("unserved_energy_price") and not self.contingency:
-            self.unserved = self.trace("unserved_kw")
-            self.between("unserved load", 0.0, self.unserved, np.maximum(self.load, 0.0))
+        self.unserved = self._shed("unserved", self.load, self.lost_load_price())
+        if self.unserved.any():
             self.reduce_load(self.unserved)
-            self.pay_per_kwh("unserved_energy", self.unserved, spec.unserved_energy_price)
+        for carrier, kw in self.demands.items():
+            self.equal(f"{carrier} demand", self.trace(f"{carrier}_demand_kw"), kw)
+            unserved = self._shed(f"{carrier}_unserved", kw, self.lost_load_price(carrier))
+            self.produce(unserved, carrier=carrier)
         for formulation in self.context.formulations_in(self.contingency):
             with entered_by(formulation.name, self.costs):
                 formulation.check_site(self)
@@ -193,12 +209,22 @@ class SiteReplay(ReplayScope, SiteScope):
             self.at_most(f"charging from {source} only", 0.0, surplus)
         for carrier, surplus in self.carrier_surpluses().items():
             self.at_most(f"{carrier} balance", 0.0, surplus)
+            if carrier in self.demands:
+                self.equal(f"{carrier} balance", self.trace(f"{carrier}_dumped_kw"), surplus)
         self.net: Array = self.net_load()
         if spec.tariff:
             self.check_meter(spec.tariff, self.net, self.exportable())
         if not self._is_metered:
             self.equal("power balance", self.trace("net_kw"), self.net)
         self._check_sources()
+
+    def _shed(self, name: str, kw: Array, price: Array) -> Array:
+        if not (may_shed := np.isfinite(price)).any():
+            return np.zeros(len(self.steps))
+        unserved = self.trace(f"{name}_kw")
+        self.between("unserved load", 0.0, unserved, np.maximum(kw, 0.0) * may_shed)
+        self.pay_per_kwh("unserved_energy", unserved, np.where(may_shed, price, 0.0))
+        return unserved
 
     @property
     def _is_metered(self) -> bool:

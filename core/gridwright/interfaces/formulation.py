@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar, Generic
 
 from gridwright.errors import Issue
@@ -83,7 +83,9 @@ class Formulation(Plugin, Generic[Options]):
         """Return a period's data as it should be planned against, in the model and the audit.
 
         The built-in kinds are `load`, `solar`, `efficiency`, `export_price` and `curtailable`: the
-        kW of a site's negative load that need not be used or exported.
+        kW of a site's negative load that need not be used or exported. Others are `demand for heat`
+        (or any carrier), `lost_load_price`, `critical_share`, and `emergency`: a number for each
+        outage in its steps, infinite for one that lasts all year, and 0 elsewhere.
         """
         return values
 
@@ -104,6 +106,9 @@ class Formulation(Plugin, Generic[Options]):
     def operate(self, operation: Operation) -> None:
         """Add to a modelled year, once its sites and branch flows are in place."""
 
+    def operate_year(self, operations: Sequence[Operation]) -> None:
+        """Add what spans a year's normal operation, which comes first, and its expected spells."""
+
     def finish(self, model: Model) -> None:
         """Add what depends on the whole ledger."""
 
@@ -119,6 +124,9 @@ class Formulation(Plugin, Generic[Options]):
 
     def check_period(self, period: PeriodReplay) -> None:
         """Verify and restate what `operate` added."""
+
+    def check_year(self, periods: Sequence[PeriodReplay]) -> None:
+        """Verify and restate what `operate_year` added."""
 
     def check_investments(self, plan: PlanReplay) -> None:
         """Verify and restate what `invest` added."""

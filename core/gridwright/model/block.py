@@ -38,6 +38,8 @@ class Draft:
     """Pairs of traces, each the two directions of one flow, whose overlap is cancelled."""
     further: list[Draft] = field(default_factory=list)
     """Those of its contingencies, which share its builder."""
+    normal: Draft | None = None
+    """In a contingency, that of normal operation."""
 
 
 class BlockScope(PeriodScope):
@@ -90,7 +92,8 @@ class BlockScope(PeriodScope):
         is given in `unit`. `Label` has the defaults.
         """
         size = len(constraint.body if where is None else where)
-        self.draft.builder.require(self.named(name, size, stream, unit), constraint, where)
+        index = self.spell.stand_ins if self.spell and size == len(self.steps) else None
+        self.draft.builder.require(self.named(name, size, stream, unit), constraint, where, index)
 
     def define(self, name: str, value: Operand, longest: int = 2) -> Expr:
         """Return a sum over steps, as a variable if it has over `longest` terms in each."""

@@ -12,6 +12,7 @@ from gridwright.model.block import BlockScope
 from gridwright.model.one_direction import keep_one_direction
 from gridwright.system.streams import ENERGY, EXPORT
 from gridwright.system.tariffs.rates import Rates
+from gridwright.system.tariffs.running import pay_for_imports
 
 
 class Meter:
@@ -38,6 +39,15 @@ class Meter:
         """The least and the most that can be drawn in each step."""
         least, most = self._scope.range_of(Expr.of(self._net, len(self._scope.steps)))
         return np.maximum(least, -self._scope.range_of(self.exports)[1]), most
+
+
+def meter_contingency(scope: BlockScope, tariff: str, net: Expr, exportable: Expr | None) -> None:
+    """Hold a contingency to the meter's limits, and pay for its imports if it is expected."""
+    limit_export(scope, tariff, net, exportable)
+    if scope.contingency and scope.contingency.per_year:
+        imports = scope.variable("bought", stream=ENERGY)
+        scope.require("bought", imports >= net, stream=ENERGY)
+        pay_for_imports(scope, tariff, imports)
 
 
 def limit_export(scope: BlockScope, tariff: str, net: Expr, exportable: Expr | None) -> None:

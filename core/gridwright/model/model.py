@@ -155,9 +155,16 @@ class Model(Problem):
         """Write one period's operation, and return it with all its costs."""
         draft = Draft(self.context, self.context.periods[number], Builder(self.builder))
         operation = Operation(draft, self.assets, self.wires)
+        expected = [operation]
         for contingency in self.context.contingencies:
-            draft.further.append(Draft(self.context, draft.period, draft.builder, contingency))
-            Operation(draft.further[-1], self.assets, self.wires)
+            costs = draft.costs if contingency.per_year else []
+            own = Draft(self.context, draft.period, draft.builder, contingency, costs, normal=draft)
+            draft.further.append(own)
+            further = Operation(own, self.assets, self.wires)
+            expected += [further] * bool(contingency.per_year)
+        for formulation in self.context.formulations:
+            with entered_by(formulation.name, draft.costs):
+                formulation.operate_year(expected)
         return operation, self._priced(draft.costs, draft.builder, draft.period.probability)
 
     def ceilings(self) -> list[float]:

@@ -12,7 +12,7 @@ from gridwright.algebra.program import Label
 from gridwright.model.block import BlockScope, Draft
 from gridwright.model.capacity import AssetPlanning
 from gridwright.model.linear_draws import LinearDraws
-from gridwright.model.meter import Meter, limit_export
+from gridwright.model.meter import Meter, meter_contingency
 from gridwright.model.site import SiteOperation
 from gridwright.system.asset import Asset
 from gridwright.system.ledger import entered_by
@@ -47,7 +47,7 @@ class Operation(BlockScope):
             self.flows = {b.name: self.draws.flow(b) for b in study.network.branches}
         self._limit_flows()
         if study.network.tariff and self.contingency:
-            limit_export(self, study.network.tariff, self.from_grid, None)
+            meter_contingency(self, study.network.tariff, self.from_grid, None)
         elif study.network.tariff:
             self.meter = Meter(self, study.network.tariff, self.from_grid, None)
         for formulation in self.context.formulations_in(self.contingency):

@@ -126,9 +126,11 @@ def _write_traces(draft: Draft, master: Array, own: Array, written: Period) -> N
     for forward, backward in draft.exchanges:
         overlap = np.minimum(traces[forward], traces[backward])
         traces[forward], traces[backward] = traces[forward] - overlap, traces[backward] - overlap
-    contingency = draft.contingency
+    contingency, times = draft.contingency, tuple[str, ...]()
+    if contingency and contingency.spell:
+        times = tuple(map(format_stamp, draft.context.steps_in(contingency).stamps))
     for label, values in traces.items():
-        labels = draft.trace_labels.get(label, ())
+        labels = draft.trace_labels.get(label, times)
         trace = (written.labelled_traces if labels else written.traces).add(
             name=contingency.trace_name(label.name) if contingency else label.name,
             contingency=contingency.name if contingency else "",

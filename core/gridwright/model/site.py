@@ -7,18 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridwright.algebra.expression import Expr
+from gridwright.algebra.expression import Array, Expr
 from gridwright.algebra.program import Label
 from gridwright.errors import PluginError
 from gridwright.model.block import BlockScope, Draft
 from gridwright.model.capacity import AssetPlanning
-from gridwright.model.meter import Meter, limit_export
+from gridwright.model.meter import Meter, meter_contingency
 from gridwright.system.asset import Asset
 from gridwright.system.contract import contract_terms
 from gridwright.system.headroom import Claim, Direction
 from gridwright.system.ledger import entered_by
 from gridwright.system.scope import SiteScope, UnitScope
 from gridwright.system.streams import UNSERVED_ENERGY
+from gridwright.system.tariffs.running import pay_to_refill
 from gridwright.v1.study_pb2 import Site
 
 
@@ -40,6 +41,18 @@ class UnitOperation(BlockScope, UnitScope):
             self.require(
                 term.name, Expr.of(term.delivered) <= term.most, term.where, unit=term.unit
             )
+
+    def normally(self, name: str) -> Expr:
+        """Return one of its traces in normal operation, over the modelled steps."""
+        normal = BlockScope(self.draft.normal or self.draft, self.label)
+        return Expr.of(normal.trace(name), len(normal.steps))
+
+    def refill(self, kwh: Expr) -> None:
+        """In a spell, pay for the kWh that would bring a store back to normal operation's level."""
+        if self.contingency and self.contingency.per_year:
+            owed = self.variable("kwh to refill", size=1)
+            self.require("kwh to refill", owed >= kwh)
+            pay_to_refill(self.site, owed)
 
     def hold_headroom(self, name: str, direction: Direction = "up", hours: float = 0.0) -> Expr:
         """Return kW that the technology keeps ready in each step, with the energy to last `hours`.
@@ -86,12 +99,13 @@ class SiteOperation(BlockScope, SiteScope):
                 unit.asset.technology.operate(unit)
             unit._keep_contract()
         self.unserved = Expr.of(0.0, len(self.steps))
-        if spec.HasField("unserved_energy_price") and not self.contingency:
-            load = np.maximum(self.load, 0.0)
-            self.unserved = self.variable("unserved", upper=load, stream=UNSERVED_ENERGY)
-            self.reduce_load(self.unserved, load)
-            self.pay_per_kwh("unserved_energy", self.unserved, spec.unserved_energy_price)
-            self.report("unserved_kw", self.unserved)
+        if shed := self._shed("unserved", self.load, self.lost_load_price()):
+            self.unserved, most = shed
+            self.reduce_load(self.unserved, most)
+        for carrier, kw in self.demands.items():
+            self.report(f"{carrier}_demand_kw", kw)
+            if shed := self._shed(f"{carrier}_unserved", kw, self.lost_load_price(carrier)):
+                self.produce(shed[0], carrier=carrier)
         for formulation in self.context.formulations_in(self.contingency):
             with entered_by(formulation.name, self.costs):
                 formulation.operate_site(self)
@@ -100,6 +114,8 @@ class SiteOperation(BlockScope, SiteScope):
             self.require(f"charge from {source}", Expr.of(surplus) >= 0.0)
         for carrier, surplus in self.carrier_surpluses().items():
             self.require(f"{carrier} balance", Expr.of(surplus) >= 0.0, stream=carrier)
+            if carrier in self.demands:
+                self.report(f"{carrier}_dumped_kw", surplus)
         self.net: Expr = Expr.of(self.net_load())
         """The kW drawn from the bus."""
         self.meter: Meter | None = None
@@ -109,7 +125,17 @@ class SiteOperation(BlockScope, SiteScope):
         else:
             self.report("net_kw", self.net)
             if spec.tariff:
-                limit_export(self, spec.tariff, self.net, Expr.of(self.exportable()))
+                meter_contingency(self, spec.tariff, self.net, Expr.of(self.exportable()))
+
+    def _shed(self, name: str, kw: Array, price: Array) -> tuple[Expr, Array] | None:
+        """Return the kW left unserved and their bound, if any step puts a price on that."""
+        if not (may_shed := np.isfinite(price)).any():
+            return None
+        most = np.maximum(kw, 0.0) * may_shed
+        unserved = self.variable(name, upper=most, stream=UNSERVED_ENERGY)
+        self.pay_per_kwh("unserved_energy", unserved, np.where(may_shed, price, 0.0))
+        self.report(f"{name}_kw", unserved)
+        return unserved, most
 
     def _reduce_only_load(self) -> None:
         """Σ reductions ≤ load, in the steps where they could exceed it."""

@@ -12,6 +12,7 @@ from gridwright.errors import Issue, StudyError, unknown
 from gridwright.interfaces.formulation import Formulation
 from gridwright.interfaces.technology import Technology
 from gridwright.registry import Registry
+from gridwright.study.calendar import Steps
 from gridwright.study.days import modelled_steps
 from gridwright.study.generated import with_generated_years
 from gridwright.study.loads import highest_load, load_issues, profile_issues, site_load
@@ -21,6 +22,7 @@ from gridwright.study.years import count_years, with_counted_years
 from gridwright.system.asset import Asset, technology_issues
 from gridwright.system.contingency import Contingency, lost_elements
 from gridwright.system.contract import contract_issues, contract_warnings
+from gridwright.system.demands import demand_issues
 from gridwright.system.fixed import PlanEntries, fixed_plan_issues
 from gridwright.system.futures.checks import uncertainty_issues
 from gridwright.system.futures.scenarios import Scenarios, Uncertain
@@ -31,6 +33,7 @@ from gridwright.system.net_load import export_warnings, net_load_warnings
 from gridwright.system.network.topology import Topology, network_issues
 from gridwright.system.slips import slip_warnings
 from gridwright.system.slips.series import unit_issues
+from gridwright.system.spells import Spell, lay_spells
 from gridwright.system.tariffs.checks import coverage_issues, tariff_issues, tariff_warnings
 from gridwright.v1.study_pb2 import Study
 
@@ -43,6 +46,7 @@ class Context:
 
     def __init__(self, study: Study, registry: Registry) -> None:
         self._issues: list[Issue] = []
+        self.spells: dict[Contingency, Spell] = {}
         self.given = study
         with self._collecting():
             study = with_generated_years(study, registry)
@@ -89,6 +93,11 @@ class Context:
             s.name: highest_load(s, self.series, study.horizon.years) for s in study.sites
         }
         self._issues += profile_issues(study, self.series)
+        for site in study.sites:
+            for signal in site.demands.values():
+                peak = float(self.series.signal(signal).max())
+                self._peaks[site.name] = max(self._peaks[site.name], peak)
+        self._issues += demand_issues(self)
         self.assets = [Asset(site, t, loads[site], path) for site, t, path in technologies]
         self.assets_at: dict[str, list[Asset]] = {site.name: [] for site in study.sites}
         for asset in self.assets:
@@ -102,6 +111,13 @@ class Context:
         self.contingencies: list[Contingency] = lost_elements(study) + [
             each for formulation in self.formulations for each in formulation.contingencies(self)
         ]
+        self._normal_steps, self.spells = lay_spells(self.contingencies, self.series, self.steps)
+
+    def steps_in(self, contingency: Contingency | None) -> Steps:
+        """Return the steps of an operation. Normal operation's lack the hours that spells take."""
+        if contingency in self.spells:
+            return self.spells[contingency].steps
+        return self._normal_steps if self.spells and not contingency else self.steps
 
     def typical_kw(self, site: str = "") -> float:
         """Return the magnitude of power at a site, or in the whole study."""

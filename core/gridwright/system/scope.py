@@ -17,18 +17,19 @@ from gridwright.study.loads import site_load
 from gridwright.system.asset import Asset
 from gridwright.system.contingency import Contingency
 from gridwright.system.contract import open_steps
+from gridwright.system.demands import ELECTRICITY as ELECTRICITY
+from gridwright.system.demands import demands_of
 from gridwright.system.futures.scenarios import Driver
 from gridwright.system.futures.tree import Period
 from gridwright.system.headroom import Claim, Direction, shared_limits
 from gridwright.system.ledger import Cost
 from gridwright.system.net_load import barring_export
+from gridwright.system.spells import Spell
 from gridwright.v1.series_pb2 import Signal
 from gridwright.v1.study_pb2 import Site
 
 if TYPE_CHECKING:
     from gridwright.system.context import Context
-
-ELECTRICITY = "electricity"
 
 
 class PeriodScope:
@@ -44,12 +45,14 @@ class PeriodScope:
     ) -> None:
         self.context: Context = context
         self.period: Period = period
-        self.steps: Steps = context.steps
+        self.steps: Steps = context.steps_in(contingency)
         self.label: Label = label
         """Its owner."""
         self.costs: list[Cost] = costs
         self.contingency: Contingency | None = contingency
-        """None in normal operation. Otherwise nothing is paid, and no limit on a year applies."""
+        """None in normal operation. Otherwise no limit on a year applies."""
+        self.spell: Spell | None = context.spells.get(contingency) if contingency else None
+        """In a contingency that lasts a spell, how its steps relate to normal operation's."""
 
     def signal(self, signal: Signal) -> Array:
         """Return a signal's value in each step, from this period's series."""
@@ -60,6 +63,12 @@ class PeriodScope:
         for formulation in self.context.formulations:
             values = formulation.adjust(kind, values, self)
         return values
+
+    def outages(self) -> list[Array]:
+        """Return, for each outage in this operation, the hours of it that each step stands for."""
+        numbers = self.adjusted("emergency", np.zeros(len(self.steps)))
+        hours = np.where(np.isinf(numbers), self.steps.yearly_hours, self.steps.hours)
+        return [hours * (numbers == number) for number in np.unique(numbers[numbers > 0])]
 
     def growth(self, *drivers: Driver) -> Array:
         """Return the product of drivers by this period's scenarios and years."""
@@ -140,6 +149,21 @@ class SiteScope(PeriodScope):
         self.reactive: Any = self.load * np.tan(np.arccos(spec.power_factor))
         """kvar drawn from the bus."""
         self.reactive_output: dict[Asset, Any] = {}
+        self.demands: dict[str, Array] = demands_of(self, spec)
+        """The kW of each other carrier to be met in each step."""
+        for carrier, kw in self.demands.items():
+            self.consume(kw, carrier=carrier)
+        self.refilled_kwh: Any = 0.0
+        """In a spell: the kWh a year that are bought afterwards, to refill what stores gave."""
+
+    def lost_load_price(self, carrier: str = ELECTRICITY) -> Array:
+        """Return the price of a kWh that is not served in each step: infinite where it must be."""
+        price = np.full(len(self.steps), np.inf)
+        if self.contingency and not self.contingency.per_year:
+            return price
+        if carrier == ELECTRICITY and self.spec.HasField("unserved_energy_price"):
+            price[:] = self.spec.unserved_energy_price
+        return self.adjusted("lost_load_price", price)
 
     def forecast_with(self, swaps: Mapping[str, str], factors: Mapping[str, float]) -> Array:
         """Return the forecast kW with further series swapped, and factors on the site or its parts."""
@@ -221,6 +245,8 @@ class UnitScope(PeriodScope):
         self.asset: Asset = asset
         self.site: SiteScope = site
         self._claims: list[Claim] = []
+        self.fuel_kg: Any = 0.0
+        """The kg of CO2 an hour from what it burns, in each step."""
 
     def produce(self, kw: Any, source: str = "", *, carrier: str = ELECTRICITY) -> None:
         """Put power into the site. `source` names its kind, such as `solar`."""
@@ -263,6 +289,29 @@ class UnitScope(PeriodScope):
         if upward and self.asset.spec.windows:
             is_closed = ~open_steps(self.asset.spec, self.steps)
             yield "headroom outside windows", sum(upward) * is_closed, 0.0, "kW"
+
+    def burn(
+        self, kw: Any, price: Numbers, escalation: float = 0.0, kg_per_kwh: float = 0.0
+    ) -> None:
+        """Burn kW of fuel, at a first-year price per kWh that grows by `escalation` a year."""
+        if kg_per_kwh:
+            self.fuel_kg = self.fuel_kg + kw * kg_per_kwh
+        if np.any(price):
+            growth = (1.0 + escalation) ** (self.period.stage.years - 1.0) if escalation else 1.0
+            drivers = [Driver("fuel_price", self.asset.spec.name)]
+            self.pay("fuel", self.steps.energy(kw * price), growth, drivers)
+
+    def normally(self, name: str) -> Any:
+        """Return one of its traces in normal operation, over the modelled steps."""
+        raise NotImplementedError
+
+    def before(self, name: str, state: Any) -> Any:
+        """Return a state before each step. A spell begins from the trace `name` of normal operation."""
+        earlier = state[self.steps.previous]
+        if self.spell is None:
+            return earlier
+        opening = self.normally(name)[self.context.steps.previous[self.spell.stand_ins[:1]]]
+        return earlier * ~self.steps.opens_cycle + opening * self.steps.opens_cycle
 
     def pay_variable_om(self, kw: Any) -> None:
         """Pay the technology's `om_per_kwh` on a flow."""

@@ -577,7 +577,9 @@ class Period(_message.Message):
 
     @_builtins.property
     def labelled_traces(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trace]:
-        """What plugins report by month, by day or by anything else but the step."""
+        """What plugins report by month, by day or by anything else but the step; and the dispatch of a
+        contingency that lasts a spell, such as an outage, labelled by its own times.
+        """
 
     def __init__(
         self,

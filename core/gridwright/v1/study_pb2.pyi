@@ -203,6 +203,27 @@ class Site(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class DemandsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _series_pb2.Signal: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _series_pb2.Signal | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     NAME_FIELD_NUMBER: _builtins.int
     LOAD_FIELD_NUMBER: _builtins.int
     LOAD_GROWTH_FIELD_NUMBER: _builtins.int
@@ -220,6 +241,7 @@ class Site(_message.Message):
     RATED_VOLTAGE_FIELD_NUMBER: _builtins.int
     VOLTAGE_WINDOW_FIELD_NUMBER: _builtins.int
     LOADS_FIELD_NUMBER: _builtins.int
+    DEMANDS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique within the study."""
     load_growth: _builtins.float
@@ -264,6 +286,12 @@ class Site(_message.Message):
     def loads(self) -> _containers.RepeatedCompositeFieldContainer[Global___LoadPart]:
         """Parts of its load, each with its own shape and forecast. They are added to `load`."""
 
+    @_builtins.property
+    def demands(self) -> _containers.MessageMap[_builtins.str, _series_pb2.Signal]:
+        """First-year kW of other carriers, such as `heat` and `cooling`, which must be met. They grow and
+        are uncertain as `load` is. A surplus may be dumped.
+        """
+
     def __init__(
         self,
         *,
@@ -284,10 +312,11 @@ class Site(_message.Message):
         rated_voltage: _builtins.float | None = ...,
         voltage_window: _equipment_pb2.VoltageWindow | None = ...,
         loads: _abc.Iterable[Global___LoadPart] | None = ...,
+        demands: _abc.Mapping[_builtins.str, _series_pb2.Signal] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor", "_rated_voltage", b"_rated_voltage", "_roof_area", b"_roof_area", "_unserved_energy_price", b"_unserved_energy_price", "load", b"load", "power_factor", b"power_factor", "rated_voltage", b"rated_voltage", "roof_area", b"roof_area", "unserved_energy_price", b"unserved_energy_price", "voltage_window", b"voltage_window"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor", "_rated_voltage", b"_rated_voltage", "_roof_area", b"_roof_area", "_unserved_energy_price", b"_unserved_energy_price", "bus", b"bus", "delta", b"delta", "kvar_voltage_exponent", b"kvar_voltage_exponent", "kw_voltage_exponent", b"kw_voltage_exponent", "leading", b"leading", "load", b"load", "load_growth", b"load_growth", "loads", b"loads", "name", b"name", "phases", b"phases", "power_factor", b"power_factor", "rated_voltage", b"rated_voltage", "roof_area", b"roof_area", "tariff", b"tariff", "technologies", b"technologies", "unserved_energy_price", b"unserved_energy_price", "voltage_window", b"voltage_window"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor", "_rated_voltage", b"_rated_voltage", "_roof_area", b"_roof_area", "_unserved_energy_price", b"_unserved_energy_price", "bus", b"bus", "delta", b"delta", "demands", b"demands", "kvar_voltage_exponent", b"kvar_voltage_exponent", "kw_voltage_exponent", b"kw_voltage_exponent", "leading", b"leading", "load", b"load", "load_growth", b"load_growth", "loads", b"loads", "name", b"name", "phases", b"phases", "power_factor", b"power_factor", "rated_voltage", b"rated_voltage", "roof_area", b"roof_area", "tariff", b"tariff", "technologies", b"technologies", "unserved_energy_price", b"unserved_energy_price", "voltage_window", b"voltage_window"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015

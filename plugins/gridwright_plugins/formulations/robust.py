@@ -81,6 +81,8 @@ class Robust(Formulation[robust_pb2.Robust]):
     def adjust(self, kind: str, values: Array, scope: PeriodScope) -> Array:
         options = self.options
         shifts = {"load": options.load, "solar": -options.solar, "efficiency": -options.efficiency}
+        if kind.startswith("demand for ") and isinstance(scope, SiteScope):
+            return self._demand(kind.removeprefix("demand for "), values, scope)
         if kind not in shifts:
             return values
         # A budget under 1 cannot put even one input at its worst.
@@ -98,6 +100,13 @@ class Robust(Formulation[robust_pb2.Robust]):
             is_output = values < 0 if kind == "load" else kind == "solar"
             self._margins[scope] = np.maximum(moved, 0.0), np.maximum(moved, 0.0) * is_output
         return planned
+
+    def _demand(self, carrier: str, kw: Array, site: SiteScope) -> Array:
+        """Another carrier has its own balance, in which its demand is the only uncertain input."""
+        options = self.options
+        level = options.protection * (min(options.budget, 1) if options.HasField("budget") else 1)
+        rise = self._ranges.demand_rise(site, site.spec.demands[carrier]) if self._ranges else 0.0
+        return kw + level * (np.abs(kw) * options.load + rise)
 
     def operate_site(self, site: SiteOperation) -> None:
         """Hand back the margins that the budget does not cover.
@@ -166,6 +175,18 @@ class _Ranges:
         own = [site.growth(Driver("load", name))[0, -1] for name in names]
         return self._reach(site, load_series(site.spec), factors, site.forecast_with, *own)
 
+    def demand_rise(self, site: SiteScope, signal: Signal) -> Array:
+        driver, year = Driver("load", site.spec.name), site.period.stage.last_year
+        table = self._scenarios.multipliers(driver)
+        factors = {} if table is None else {"load": table[:, year - 1]}
+        growth = (1 + site.spec.load_growth) ** (year - 1) * site.growth(driver)[0, -1]
+
+        def harm(swaps: dict[str, str], values: dict[str, float]) -> Array:
+            kw = site.context.series.signal(signal, {**site.period.swaps, **swaps})
+            return np.asarray(kw[site.steps.positions] * growth * values.get("load", 1.0))
+
+        return self._reach(site, signal.series, factors, harm, growth, signal.constant, "demand")
+
     def solar_fall(self, unit: UnitScope) -> Array:
         if (profile := _solar_profile(unit.asset)) is None:
             cause = f"{unit.label.place} has solar output but no `profile` to take a range of"
@@ -183,14 +204,15 @@ class _Ranges:
         series: Sequence[str],
         factors: dict[str, Array],
         harm: Callable[[dict[str, str], dict[str, float]], Array],
-        *own_factors: float,
+        *marks: object,
     ) -> Array:
         """Return how much more harm than the period's own the covered scenarios can do.
 
         `harm` takes a scenario's swaps of `series`, and its value of each of `factors`.
+        `marks` tell apart the scopes whose harm differs in any other way.
         """
         own, stage = scope.period.swaps, scope.period.stage
-        key = (scope.label, stage.index, *map(own.get, series), *own_factors)
+        key = (scope.label, stage.index, scope.spell, *series, *map(own.get, series), *marks)
         if key not in self._found:
             chances: dict[tuple[Any, ...], float] = defaultdict(float)
             for scenario, chance in enumerate(self._scenarios.probability):
@@ -218,6 +240,8 @@ def _solar_profile(asset: Asset) -> Signal | None:
 def _beyond_ranges(factor: scenario_pb2.Factor, context: Context) -> Iterator[str]:
     """Yield what a factor moves besides loads and solar profiles."""
     ranged = {name for site in context.study.sites for name in load_series(site)}
+    demands = (signal for site in context.study.sites for signal in site.demands.values())
+    ranged.update(name for signal in demands for name in signal.series)
     for stress in (stress for asset in context.assets for stress in asset.technology.stresses()):
         ranged.update(stress.signal.series if stress.kind == "solar" else ())
     for member in descendants([factor]):

@@ -75,7 +75,7 @@ class DemandResponse(Technology[demand_response_pb2.DemandResponse]):
     def _deliver(self, unit: UnitScope, shed: Any) -> None:
         unit.reduce_load(shed, unit.asset.sizes["kw"].maximum)
         if self.options.rebound:
-            unit.reduce_load(shed[unit.steps.previous] * -self.options.rebound, 0.0)
+            unit.reduce_load(unit.before("shed_kw", shed) * -self.options.rebound, 0.0)
         unit.pay_variable_om(shed)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from gridwright.api import (
     Array,
-    Driver,
     Headroom,
     Technology,
     UnitOperation,
@@ -18,12 +17,14 @@ from gridwright.api import (
     hookimpl,
 )
 from gridwright.plugins.v1 import generator_pb2
+from gridwright_plugins.technologies.carriers import HEAT, unused_carrier_warnings
 from gridwright_plugins.technologies.profiles import profile_warnings
 
 _FUEL_IN_ENERGY_PRICES = (1 / 200, 30.0)
 _FEWEST_HOURS_OF_FUEL = 100.0
 """A kW of any generator costs more than the fuel for this many hours."""
 _MOST_HOURS_OF_FUEL = 3e6
+_MOST_TOTAL_EFFICIENCY = 1.05
 _FASTEST_RAMP = 12.0
 """From nothing to full output in the shortest step, of five minutes."""
 
@@ -37,10 +38,21 @@ class Generator(Technology[generator_pb2.Generator]):
     def warnings(self, unit: UnitScope, energy_price: float) -> Iterator[str]:
         yield from profile_warnings(unit, self.options.profile)
         yield from self._fuel_warnings(unit, energy_price)
+        if self.options.heat_per_kwh:
+            yield from self._heat_warnings(unit)
         if _FASTEST_RAMP < (ramp := self.options.ramp_per_hour) <= 100:
             yield (
                 f"ramp_per_hour is {ramp:g} times its capacity, which limits nothing. "
                 f"For {ramp:g}% write {ramp / 100:g}."
+            )
+
+    def _heat_warnings(self, unit: UnitScope) -> Iterator[str]:
+        yield from unused_carrier_warnings(unit, HEAT)
+        total = self.options.efficiency * (1.0 + self.options.heat_per_kwh)
+        if self.options.efficiency < 1 and total > _MOST_TOTAL_EFFICIENCY:
+            yield (
+                f"it turns {total:.0%} of its fuel into power and heat. Its efficiency is that of "
+                "the electricity alone, and heat_per_kwh is for each kWh of that."
             )
 
     def _fuel_warnings(self, unit: UnitScope, energy_price: float) -> Iterator[str]:
@@ -79,7 +91,11 @@ class Generator(Technology[generator_pb2.Generator]):
             most = unit.capacity() * (self.options.ramp_per_hour * unit.steps.hours)
             unit.require("ramp up", change <= most, inside)
             unit.require("ramp down", -change <= most, inside)
+        for fuel in self._fuel_in_outages(unit, output):
+            unit.require("fuel_tank_kwh", fuel <= self.options.fuel_tank_kwh, unit="kWh")
         unit.report("output_kw", output)
+        if self.options.heat_per_kwh:
+            unit.report("heat_kw", output * self.options.heat_per_kwh)
         self._deliver(unit, output)
 
     def check(self, unit: UnitReplay) -> None:
@@ -89,6 +105,10 @@ class Generator(Technology[generator_pb2.Generator]):
             change = np.abs(np.diff(output, prepend=0.0)) * ~unit.steps.opens_cycle
             most = unit.capacity() * self.options.ramp_per_hour * unit.steps.hours
             unit.at_most("ramp_per_hour", change, most)
+        for fuel in self._fuel_in_outages(unit, output):
+            unit.at_most("fuel_tank_kwh", fuel, self.options.fuel_tank_kwh)
+        if self.options.heat_per_kwh:
+            unit.equal("heat_per_kwh", unit.trace("heat_kw"), output * self.options.heat_per_kwh)
         self._deliver(unit, output)
 
     def headroom(self, unit: UnitOperation | UnitReplay) -> Iterator[Headroom]:
@@ -99,17 +119,26 @@ class Generator(Technology[generator_pb2.Generator]):
         if self.options.HasField("ramp_per_hour"):
             most = unit.capacity() * (self.options.ramp_per_hour * unit.steps.hours)
             yield from (Headroom("up", most), Headroom("down", most))
+        if self.options.HasField("fuel_tank_kwh"):
+            yield Headroom("up", kwh=self.options.fuel_tank_kwh * self.options.efficiency)
+
+    def _fuel_in_outages(self, unit: UnitScope, output: Any) -> list[Any]:
+        outages = unit.outages() if self.options.HasField("fuel_tank_kwh") else []
+        return [(output * hours).sum() / self.options.efficiency for hours in outages]
 
     def _profile(self, unit: UnitScope) -> Array:
         if not self.options.HasField("profile"):
             return np.ones(len(unit.steps))
         return np.maximum(unit.signal(self.options.profile), 0.0)
 
-    def _deliver(self, unit: UnitScope, output: object) -> None:
-        unit.produce(output)
+    def _deliver(self, unit: UnitScope, output: Any) -> None:
+        options = self.options
+        unit.produce(output, "renewable" if options.renewable else "")
+        if options.heat_per_kwh:
+            unit.produce(output * options.heat_per_kwh, carrier=HEAT)
         unit.pay_variable_om(output)
-        price = unit.signal(self.options.fuel_price) / self.options.efficiency
-        unit.pay_per_kwh("fuel", output, price, Driver("fuel_price", self.spec.name))
+        fuel, price = output / options.efficiency, unit.signal(options.fuel_price)
+        unit.burn(fuel, price, options.fuel_escalation, options.fuel_kg_per_kwh)
 
 
 @hookimpl

@@ -41,7 +41,7 @@ class RefrigeratedWarehouse(Technology[pb.RefrigeratedWarehouse]):
         temperature = unit.variable("temperature", lower=coldest, upper=warmest, typical=self._span)
         unit.require("chiller", cooling <= unit.capacity())
         unit.require("heat balance", temperature == self._after_step(unit, temperature, cooling))
-        if options.HasField("boundary_temperature"):
+        if options.HasField("boundary_temperature") and not unit.spell:
             closes_cycle = np.roll(unit.steps.opens_cycle, -1)
             pinned = temperature == options.boundary_temperature
             unit.require("boundary_temperature", pinned, closes_cycle)
@@ -56,7 +56,7 @@ class RefrigeratedWarehouse(Technology[pb.RefrigeratedWarehouse]):
         coldest, warmest = options.min_temperature, options.max_temperature
         unit.between("temperature", coldest, temperature, warmest, span)
         unit.equal("heat balance", temperature, self._after_step(unit, temperature, cooling), span)
-        if options.HasField("boundary_temperature"):
+        if options.HasField("boundary_temperature") and not unit.spell:
             starts = temperature[unit.steps.previous[unit.steps.opens_cycle]]
             unit.equal("boundary_temperature", starts, options.boundary_temperature, span)
         self._draw(unit, cooling)
@@ -75,7 +75,7 @@ class RefrigeratedWarehouse(Technology[pb.RefrigeratedWarehouse]):
         settles_at = unit.signal(options.outdoor_temperature) - cooling * (
             options.cop / conductance
         )
-        return temperature[unit.steps.previous] * kept + settles_at * (1.0 - kept)
+        return unit.before("temperature_celsius", temperature) * kept + settles_at * (1.0 - kept)
 
     def _draw(self, unit: UnitScope, cooling: Any) -> None:
         unit.consume(cooling)

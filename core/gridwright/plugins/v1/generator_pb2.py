@@ -26,7 +26,7 @@ from gridwright.v1 import rules_pb2 as gridwright_dot_v1_dot_rules__pb2
 from gridwright.v1 import series_pb2 as gridwright_dot_v1_dot_series__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%gridwright/plugins/v1/generator.proto\x12\x15gridwright.plugins.v1\x1a\x19gridwright/v1/rules.proto\x1a\x1agridwright/v1/series.proto\"\xe4\x01\n\tGenerator\x12&\n\x07profile\x18\x01 \x01(\x0b\x32\x15.gridwright.v1.Signal\x12)\n\nfuel_price\x18\x02 \x01(\x0b\x32\x15.gridwright.v1.Signal\x12\x38\n\nefficiency\x18\x03 \x01(\x01\x42\x1f\x92\xb6\x1c\x1b\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00)\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12)\n\rramp_per_hour\x18\x04 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x42\r\n\x0b_efficiencyB\x10\n\x0e_ramp_per_hourb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%gridwright/plugins/v1/generator.proto\x12\x15gridwright.plugins.v1\x1a\x19gridwright/v1/rules.proto\x1a\x1agridwright/v1/series.proto\"\xcb\x03\n\tGenerator\x12&\n\x07profile\x18\x01 \x01(\x0b\x32\x15.gridwright.v1.Signal\x12)\n\nfuel_price\x18\x02 \x01(\x0b\x32\x15.gridwright.v1.Signal\x12\x38\n\nefficiency\x18\x03 \x01(\x01\x42\x1f\x92\xb6\x1c\x1b\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00)\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12)\n\rramp_per_hour\x18\x04 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12/\n\x0f\x66uel_escalation\x18\x05 \x01(\x01\x42\x16\x92\xb6\x1c\x12\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\xf0\xbf\x12#\n\x0cheat_per_kwh\x18\x06 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x12)\n\rfuel_tank_kwh\x18\x07 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12+\n\x0f\x66uel_kg_per_kwh\x18\x08 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x03\x88\x01\x01\x12\x11\n\trenewable\x18\t \x01(\x08\x42\r\n\x0b_efficiencyB\x10\n\x0e_ramp_per_hourB\x10\n\x0e_fuel_tank_kwhB\x12\n\x10_fuel_kg_per_kwhb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,6 +37,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GENERATOR'].fields_by_name['efficiency']._serialized_options = b'\222\266\034\033\021\000\000\000\000\000\000\360?\031\000\000\000\000\000\000\000\000)\000\000\000\000\000\000\360?'
   _globals['_GENERATOR'].fields_by_name['ramp_per_hour']._loaded_options = None
   _globals['_GENERATOR'].fields_by_name['ramp_per_hour']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_GENERATOR'].fields_by_name['fuel_escalation']._loaded_options = None
+  _globals['_GENERATOR'].fields_by_name['fuel_escalation']._serialized_options = b'\222\266\034\022\021\000\000\000\000\000\000\360?\031\000\000\000\000\000\000\360\277'
+  _globals['_GENERATOR'].fields_by_name['heat_per_kwh']._loaded_options = None
+  _globals['_GENERATOR'].fields_by_name['heat_per_kwh']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_GENERATOR'].fields_by_name['fuel_tank_kwh']._loaded_options = None
+  _globals['_GENERATOR'].fields_by_name['fuel_tank_kwh']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_GENERATOR'].fields_by_name['fuel_kg_per_kwh']._loaded_options = None
+  _globals['_GENERATOR'].fields_by_name['fuel_kg_per_kwh']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
   _globals['_GENERATOR']._serialized_start=120
-  _globals['_GENERATOR']._serialized_end=348
+  _globals['_GENERATOR']._serialized_end=579
 # @@protoc_insertion_point(module_scope)

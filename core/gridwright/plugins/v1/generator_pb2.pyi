@@ -27,10 +27,25 @@ class Generator(_message.Message):
     FUEL_PRICE_FIELD_NUMBER: _builtins.int
     EFFICIENCY_FIELD_NUMBER: _builtins.int
     RAMP_PER_HOUR_FIELD_NUMBER: _builtins.int
+    FUEL_ESCALATION_FIELD_NUMBER: _builtins.int
+    HEAT_PER_KWH_FIELD_NUMBER: _builtins.int
+    FUEL_TANK_KWH_FIELD_NUMBER: _builtins.int
+    FUEL_KG_PER_KWH_FIELD_NUMBER: _builtins.int
+    RENEWABLE_FIELD_NUMBER: _builtins.int
     efficiency: _builtins.float
     """kWh of output per kWh of fuel. Default 1."""
     ramp_per_hour: _builtins.float
     """The most that output changes in an hour, as a share of capacity. Default: no limit."""
+    fuel_escalation: _builtins.float
+    """The fuel price grows by (1 + fuel_escalation)^(y-1). Default 0."""
+    heat_per_kwh: _builtins.float
+    """Combined heat and power: kWh of useful heat for each kWh of electricity. Default 0."""
+    fuel_tank_kwh: _builtins.float
+    """The most kWh of fuel that it burns in one outage. Default: no limit."""
+    fuel_kg_per_kwh: _builtins.float
+    """kg of CO2 for each kWh of fuel: about 0.18 for natural gas and 0.25 for diesel. Default 0."""
+    renewable: _builtins.bool
+    """Its output counts as renewable and clean, as wind or biogas does. Default false."""
     @_builtins.property
     def profile(self) -> _series_pb2.Signal:
         """The most output in each step, kW per kW of capacity. Default 1."""
@@ -46,17 +61,30 @@ class Generator(_message.Message):
         fuel_price: _series_pb2.Signal | None = ...,
         efficiency: _builtins.float | None = ...,
         ramp_per_hour: _builtins.float | None = ...,
+        fuel_escalation: _builtins.float = ...,
+        heat_per_kwh: _builtins.float = ...,
+        fuel_tank_kwh: _builtins.float | None = ...,
+        fuel_kg_per_kwh: _builtins.float | None = ...,
+        renewable: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_ramp_per_hour", b"_ramp_per_hour", "efficiency", b"efficiency", "fuel_price", b"fuel_price", "profile", b"profile", "ramp_per_hour", b"ramp_per_hour"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_fuel_kg_per_kwh", b"_fuel_kg_per_kwh", "_fuel_tank_kwh", b"_fuel_tank_kwh", "_ramp_per_hour", b"_ramp_per_hour", "efficiency", b"efficiency", "fuel_kg_per_kwh", b"fuel_kg_per_kwh", "fuel_price", b"fuel_price", "fuel_tank_kwh", b"fuel_tank_kwh", "profile", b"profile", "ramp_per_hour", b"ramp_per_hour"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_ramp_per_hour", b"_ramp_per_hour", "efficiency", b"efficiency", "fuel_price", b"fuel_price", "profile", b"profile", "ramp_per_hour", b"ramp_per_hour"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_fuel_kg_per_kwh", b"_fuel_kg_per_kwh", "_fuel_tank_kwh", b"_fuel_tank_kwh", "_ramp_per_hour", b"_ramp_per_hour", "efficiency", b"efficiency", "fuel_escalation", b"fuel_escalation", "fuel_kg_per_kwh", b"fuel_kg_per_kwh", "fuel_price", b"fuel_price", "fuel_tank_kwh", b"fuel_tank_kwh", "heat_per_kwh", b"heat_per_kwh", "profile", b"profile", "ramp_per_hour", b"ramp_per_hour", "renewable", b"renewable"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__efficiency: _TypeAlias = _typing.Literal["efficiency"]  # noqa: Y015
     _WhichOneofArgType__efficiency: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency"]  # noqa: Y015
+    _WhichOneofReturnType__fuel_kg_per_kwh: _TypeAlias = _typing.Literal["fuel_kg_per_kwh"]  # noqa: Y015
+    _WhichOneofArgType__fuel_kg_per_kwh: _TypeAlias = _typing.Literal["_fuel_kg_per_kwh", b"_fuel_kg_per_kwh"]  # noqa: Y015
+    _WhichOneofReturnType__fuel_tank_kwh: _TypeAlias = _typing.Literal["fuel_tank_kwh"]  # noqa: Y015
+    _WhichOneofArgType__fuel_tank_kwh: _TypeAlias = _typing.Literal["_fuel_tank_kwh", b"_fuel_tank_kwh"]  # noqa: Y015
     _WhichOneofReturnType__ramp_per_hour: _TypeAlias = _typing.Literal["ramp_per_hour"]  # noqa: Y015
     _WhichOneofArgType__ramp_per_hour: _TypeAlias = _typing.Literal["_ramp_per_hour", b"_ramp_per_hour"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__efficiency) -> _WhichOneofReturnType__efficiency | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__fuel_kg_per_kwh) -> _WhichOneofReturnType__fuel_kg_per_kwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__fuel_tank_kwh) -> _WhichOneofReturnType__fuel_tank_kwh | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_per_hour) -> _WhichOneofReturnType__ramp_per_hour | None: ...
 

@@ -44,12 +44,38 @@ class Islanding(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class CriticalDemandsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     OUTAGES_FIELD_NUMBER: _builtins.int
     CRITICAL_SITES_FIELD_NUMBER: _builtins.int
     CRITICAL_SHARES_FIELD_NUMBER: _builtins.int
     CRITICAL_SHARE_FIELD_NUMBER: _builtins.int
+    CRITICAL_DEMANDS_FIELD_NUMBER: _builtins.int
+    VALUE_OF_LOST_LOAD_FIELD_NUMBER: _builtins.int
     critical_share: _builtins.float
     """The critical share of every other site's load. Default 1, or 0 where any site is named."""
+    value_of_lost_load: _builtins.float
+    """Money per kWh of critical load or demand that is not served while the grid is down. Default:
+    the site's `unserved_energy_price`, and without that all of it must be served.
+    """
     @_builtins.property
     def outages(self) -> _containers.RepeatedCompositeFieldContainer[Global___Outage]:
         """When the grid is down, in every modelled year. Default: all year."""
@@ -62,6 +88,12 @@ class Islanding(_message.Message):
     def critical_shares(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """The critical share of a site's load, 0 to 1, by site."""
 
+    @_builtins.property
+    def critical_demands(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The critical share of every site's demand for another carrier, 0 to 1, by carrier. Default 1,
+        or 0 at a site that has no critical load.
+        """
+
     def __init__(
         self,
         *,
@@ -69,14 +101,21 @@ class Islanding(_message.Message):
         critical_sites: _abc.Iterable[_builtins.str] | None = ...,
         critical_shares: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         critical_share: _builtins.float | None = ...,
+        critical_demands: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        value_of_lost_load: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_critical_share", b"_critical_share", "critical_share", b"critical_share"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_critical_share", b"_critical_share", "_value_of_lost_load", b"_value_of_lost_load", "critical_share", b"critical_share", "value_of_lost_load", b"value_of_lost_load"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_critical_share", b"_critical_share", "critical_share", b"critical_share", "critical_shares", b"critical_shares", "critical_sites", b"critical_sites", "outages", b"outages"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_critical_share", b"_critical_share", "_value_of_lost_load", b"_value_of_lost_load", "critical_demands", b"critical_demands", "critical_share", b"critical_share", "critical_shares", b"critical_shares", "critical_sites", b"critical_sites", "outages", b"outages", "value_of_lost_load", b"value_of_lost_load"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__critical_share: _TypeAlias = _typing.Literal["critical_share"]  # noqa: Y015
     _WhichOneofArgType__critical_share: _TypeAlias = _typing.Literal["_critical_share", b"_critical_share"]  # noqa: Y015
+    _WhichOneofReturnType__value_of_lost_load: _TypeAlias = _typing.Literal["value_of_lost_load"]  # noqa: Y015
+    _WhichOneofArgType__value_of_lost_load: _TypeAlias = _typing.Literal["_value_of_lost_load", b"_value_of_lost_load"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__critical_share) -> _WhichOneofReturnType__critical_share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__value_of_lost_load) -> _WhichOneofReturnType__value_of_lost_load | None: ...
 
 Global___Islanding: _TypeAlias = Islanding  # noqa: Y015
 
@@ -88,20 +127,144 @@ class Outage(_message.Message):
 
     START_FIELD_NUMBER: _builtins.int
     HOURS_FIELD_NUMBER: _builtins.int
+    PER_YEAR_FIELD_NUMBER: _builtins.int
+    FORESEEN_FIELD_NUMBER: _builtins.int
     start: _builtins.str
     """When it begins, as YYYY-MM-DD HH:MM on the study's calendar."""
     hours: _builtins.float
     """How long it lasts. Every step that it touches is islanded."""
+    per_year: _builtins.float
+    """How often it is expected. Its running costs count this many times, in place of those of the
+    same hours without it. Default 1.
+    """
+    foreseen: _builtins.bool
+    """Whether normal operation knows of it and runs through it, once on each day that its own stands
+    for. Otherwise it is a further operation, which begins from normal operation's state. Default:
+    true only where `per_year` is left out.
+    """
     def __init__(
         self,
         *,
         start: _builtins.str = ...,
         hours: _builtins.float = ...,
+        per_year: _builtins.float | None = ...,
+        foreseen: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_foreseen", b"_foreseen", "_per_year", b"_per_year", "foreseen", b"foreseen", "per_year", b"per_year"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_foreseen", b"_foreseen", "_per_year", b"_per_year", "foreseen", b"foreseen", "hours", b"hours", "per_year", b"per_year", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__foreseen: _TypeAlias = _typing.Literal["foreseen"]  # noqa: Y015
+    _WhichOneofArgType__foreseen: _TypeAlias = _typing.Literal["_foreseen", b"_foreseen"]  # noqa: Y015
+    _WhichOneofReturnType__per_year: _TypeAlias = _typing.Literal["per_year"]  # noqa: Y015
+    _WhichOneofArgType__per_year: _TypeAlias = _typing.Literal["_per_year", b"_per_year"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__foreseen) -> _WhichOneofReturnType__foreseen | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__per_year) -> _WhichOneofReturnType__per_year | None: ...
+
+Global___Outage: _TypeAlias = Outage  # noqa: Y015
+
+@_typing.final
+class IslandingDetails(_message.Message):
+    """What `islanding` reports."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OUTAGES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def outages(self) -> _containers.RepeatedCompositeFieldContainer[Global___OutageRide]:
+        """Each outage in each of the result's periods. An island that lasts all year has none."""
+
+    def __init__(
+        self,
+        *,
+        outages: _abc.Iterable[Global___OutageRide] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hours", b"hours", "start", b"start"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["outages", b"outages"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Outage: _TypeAlias = Outage  # noqa: Y015
+Global___IslandingDetails: _TypeAlias = IslandingDetails  # noqa: Y015
+
+@_typing.final
+class OutageRide(_message.Message):
+    """How a plan rides through one outage. Energy is of all sites together, for one occurrence."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class DeliveredKwhEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    START_FIELD_NUMBER: _builtins.int
+    HOURS_FIELD_NUMBER: _builtins.int
+    PER_YEAR_FIELD_NUMBER: _builtins.int
+    FORESEEN_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
+    FIRST_YEAR_FIELD_NUMBER: _builtins.int
+    LAST_YEAR_FIELD_NUMBER: _builtins.int
+    CRITICAL_KWH_FIELD_NUMBER: _builtins.int
+    UNSERVED_KWH_FIELD_NUMBER: _builtins.int
+    DELIVERED_KWH_FIELD_NUMBER: _builtins.int
+    start: _builtins.str
+    """When it begins."""
+    hours: _builtins.float
+    """How long it lasts."""
+    per_year: _builtins.float
+    """How many times a year its costs count."""
+    foreseen: _builtins.bool
+    """Whether normal operation knows of it."""
+    period: _builtins.int
+    """The position of the period in the result."""
+    first_year: _builtins.int
+    """The first year of that period."""
+    last_year: _builtins.int
+    """The last year of that period."""
+    critical_kwh: _builtins.float
+    """The critical load."""
+    unserved_kwh: _builtins.float
+    """The part of that which is not served."""
+    @_builtins.property
+    def delivered_kwh(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """What each technology delivers, by name."""
+
+    def __init__(
+        self,
+        *,
+        start: _builtins.str = ...,
+        hours: _builtins.float = ...,
+        per_year: _builtins.float = ...,
+        foreseen: _builtins.bool = ...,
+        period: _builtins.int = ...,
+        first_year: _builtins.int = ...,
+        last_year: _builtins.int = ...,
+        critical_kwh: _builtins.float = ...,
+        unserved_kwh: _builtins.float = ...,
+        delivered_kwh: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["critical_kwh", b"critical_kwh", "delivered_kwh", b"delivered_kwh", "first_year", b"first_year", "foreseen", b"foreseen", "hours", b"hours", "last_year", b"last_year", "per_year", b"per_year", "period", b"period", "start", b"start", "unserved_kwh", b"unserved_kwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OutageRide: _TypeAlias = OutageRide  # noqa: Y015

@@ -57,6 +57,8 @@ class Storage(_message.Message):
     EXISTING_KWH_FIELD_NUMBER: _builtins.int
     FADE_PER_YEAR_FIELD_NUMBER: _builtins.int
     OM_PER_KWH_YEAR_FIELD_NUMBER: _builtins.int
+    CARRIER_FIELD_NUMBER: _builtins.int
+    RESERVE_SOC_FIELD_NUMBER: _builtins.int
     cost_per_kwh: _builtins.float
     """Capital cost, money per kWh. Default 0."""
     max_kwh: _builtins.float
@@ -89,6 +91,12 @@ class Storage(_message.Message):
     """Calendar fade: each year of age leaves this share less of a vintage's kWh. Default 0."""
     om_per_kwh_year: _builtins.float
     """Fixed O&M, money per kWh in service per year. Default 0."""
+    carrier: _builtins.str
+    """What it stores, such as `heat` or `cooling`. Default: electricity."""
+    reserve_soc: _builtins.float
+    """The lowest state of charge in normal operation, as a share of usable kWh. An outage, or an N-1
+    operation, may use what lies between this and `min_soc`. Default: no reserve.
+    """
     def __init__(
         self,
         *,
@@ -107,10 +115,12 @@ class Storage(_message.Message):
         existing_kwh: _builtins.float | None = ...,
         fade_per_year: _builtins.float = ...,
         om_per_kwh_year: _builtins.float = ...,
+        carrier: _builtins.str = ...,
+        reserve_soc: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_boundary_soc", b"_boundary_soc", "_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_existing_kwh", b"_existing_kwh", "_hours", b"_hours", "_max_kwh", b"_max_kwh", "_max_soc", b"_max_soc", "boundary_soc", b"boundary_soc", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency", "existing_kwh", b"existing_kwh", "hours", b"hours", "max_kwh", b"max_kwh", "max_soc", b"max_soc"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_boundary_soc", b"_boundary_soc", "_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_existing_kwh", b"_existing_kwh", "_hours", b"_hours", "_max_kwh", b"_max_kwh", "_max_soc", b"_max_soc", "boundary_soc", b"boundary_soc", "charge_efficiency", b"charge_efficiency", "charge_from", b"charge_from", "cost_per_kwh", b"cost_per_kwh", "discharge_efficiency", b"discharge_efficiency", "existing_kwh", b"existing_kwh", "fade_per_kwh", b"fade_per_kwh", "fade_per_year", b"fade_per_year", "hours", b"hours", "max_kwh", b"max_kwh", "max_soc", b"max_soc", "min_kwh", b"min_kwh", "min_soc", b"min_soc", "om_per_kwh_year", b"om_per_kwh_year", "self_discharge_per_hour", b"self_discharge_per_hour"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_boundary_soc", b"_boundary_soc", "_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_existing_kwh", b"_existing_kwh", "_hours", b"_hours", "_max_kwh", b"_max_kwh", "_max_soc", b"_max_soc", "boundary_soc", b"boundary_soc", "carrier", b"carrier", "charge_efficiency", b"charge_efficiency", "charge_from", b"charge_from", "cost_per_kwh", b"cost_per_kwh", "discharge_efficiency", b"discharge_efficiency", "existing_kwh", b"existing_kwh", "fade_per_kwh", b"fade_per_kwh", "fade_per_year", b"fade_per_year", "hours", b"hours", "max_kwh", b"max_kwh", "max_soc", b"max_soc", "min_kwh", b"min_kwh", "min_soc", b"min_soc", "om_per_kwh_year", b"om_per_kwh_year", "reserve_soc", b"reserve_soc", "self_discharge_per_hour", b"self_discharge_per_hour"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__boundary_soc: _TypeAlias = _typing.Literal["boundary_soc"]  # noqa: Y015
     _WhichOneofArgType__boundary_soc: _TypeAlias = _typing.Literal["_boundary_soc", b"_boundary_soc"]  # noqa: Y015

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridwright.api import Array, Chart, Marks, Part, Section
+from gridwright.plugins.v1.storage_pb2 import Storage
 from gridwright.v1.result_pb2 import Period, Result
 from gridwright.v1.study_pb2 import Study
 from gridwright_plugins.reports.sections.formats import technology_colours, years_of
@@ -91,16 +92,23 @@ def _supply(study: Study, period: Period) -> dict[str, Array]:
     """
     supply: dict[str, Array] = defaultdict(lambda: np.zeros(1))
     types = {(site.name, t.name): t.type for site in study.sites for t in site.technologies}
+    for site in study.sites:
+        for spec in site.technologies:
+            options = Storage()
+            if spec.options.Unpack(options) and options.carrier not in ("", "electricity"):
+                types[site.name, spec.name] = "boiler"  # Like a boiler, it moves no electricity.
     left: dict[str, Array] = defaultdict(lambda: np.zeros(1))
     for trace in period.traces:
-        if types.get((trace.site, trace.technology)) in _BUILT_IN and trace.name in _SUPPLY:
+        kind = types.get((trace.site, trace.technology))
+        if kind in _BUILT_IN and trace.name in _SUPPLY:
             kw = _SUPPLY[trace.name] * np.array(trace.values)
             supply[trace.technology] = supply[trace.technology] + kw
             left[trace.site] = left[trace.site] - kw
         elif trace.site and not trace.technology and trace.name in _UNMET:
             left[trace.site] = left[trace.site] + _UNMET[trace.name] * np.array(trace.values)
     for site in (site for site in study.sites if site.name in left):
-        others = [t.name for t in site.technologies if t.type not in _BUILT_IN]
+        known = (*_BUILT_IN, "boiler")
+        others = [t.name for t in site.technologies if t.type not in known]
         others = others or [t.name for t in site.technologies if t.type == "demand_response"]
         name = others[0] if len(others) == 1 else "other"
         supply[name] = supply[name] + left[site.name]

@@ -25,7 +25,14 @@ from gridwright.api import (
     hookimpl,
 )
 from gridwright.plugins.v1 import storage_pb2
+from gridwright_plugins.technologies.carriers import ELECTRICITY, unused_carrier_warnings
 from gridwright_plugins.technologies.storage.ageing import aged_kwh, fade_warnings, planned_ageing
+from gridwright_plugins.technologies.storage.backup import (
+    floor_share,
+    inflow,
+    keeps_reserve,
+    through_spell,
+)
 from gridwright_plugins.technologies.storage.wear import (
     Bank,
     PlannedWear,
@@ -57,6 +64,12 @@ class Storage(Technology[storage_pb2.Storage]):
             options.min_soc <= options.boundary_soc <= options.max_soc
         ):
             yield Issue("boundary_soc", "put it between min_soc and max_soc")
+        if options.reserve_soc > options.max_soc:
+            yield Issue("reserve_soc", "it is above max_soc; lower it")
+        elif options.HasField("boundary_soc") and options.boundary_soc < options.reserve_soc:
+            yield Issue("reserve_soc", "it is above boundary_soc; lower it")
+        if options.charge_from and self._carrier != ELECTRICITY:
+            yield Issue("charge_from", f"solar makes no {self._carrier}; leave this key out")
         if options.HasField("max_kwh") and options.min_kwh > options.max_kwh > 0:
             yield Issue("min_kwh", "it is above max_kwh; lower it")
         if options.HasField("hours") and options.HasField("existing_kwh"):
@@ -71,6 +84,7 @@ class Storage(Technology[storage_pb2.Storage]):
                 "Give cost_per_kwh, hours or max_kwh."
             )
         yield from fade_warnings(unit, options.fade_per_year)
+        yield from unused_carrier_warnings(unit, self._carrier)
         least, most = _KW_COST_IN_KWH_COSTS
         if per_kw and options.cost_per_kwh and not least < per_kw / options.cost_per_kwh < most:
             yield (
@@ -139,11 +153,14 @@ class Storage(Technology[storage_pb2.Storage]):
         charge, discharge = unit.variable(named("charge")), unit.variable(named("discharge"))
         # Counting from the floor makes min_soc a bound instead of a row.
         above_floor = unit.variable(named("stored"))
-        stored = above_floor + usable * options.min_soc
-        unit.require(named("energy"), above_floor <= usable * (options.max_soc - options.min_soc))
-        after_step = self._after_step(unit, stored, charge, discharge)
+        lowest = floor_share(options, unit)
+        stored = above_floor + usable * lowest
+        unit.require(named("energy"), above_floor <= usable * (options.max_soc - lowest))
+        if (kept := keeps_reserve(options, unit)).any():
+            unit.require(named("reserve_soc"), stored >= usable * options.reserve_soc, kept)
+        after_step = self._after_step(unit, (charge, discharge, stored), named)
         unit.require(named("state of charge"), stored == after_step)
-        if options.HasField("boundary_soc"):
+        if options.HasField("boundary_soc") and not unit.spell:
             closes_cycle = np.roll(unit.steps.opens_cycle, -1)
             pinned = stored == usable * options.boundary_soc
             unit.require(named("boundary_soc"), pinned, closes_cycle)
@@ -161,7 +178,7 @@ class Storage(Technology[storage_pb2.Storage]):
         else:
             aged = aged_kwh(unit.fleet, unit.period.stage, self.options.fade_per_year)
             usable = float(aged[unit.period.node]) * unit.asset.dependable_share
-            self._check_cycle(unit, usable, totals)
+            self._check_cycle(unit, usable, totals, str)
         unit.plan.memory[unit.asset, unit.period.number] = usable
         self._flag_overlap(unit, np.minimum(charge, discharge))
         self._deliver(unit, charge, discharge)
@@ -181,21 +198,31 @@ class Storage(Technology[storage_pb2.Storage]):
         if self.options.HasField("hours") and not bank.is_alone(stage):
             kw = bank.size(stage, "kw")[unit.period.node] * share
             unit.at_most("storage power", throughput, kw)
-        self._check_cycle(unit, usable, flows)
+        self._check_cycle(unit, usable, flows, partial(bank.named, stage=stage))
         return usable
 
-    def _check_cycle(self, unit: UnitReplay, usable: float, flows: Array) -> None:
+    def _check_cycle(
+        self, unit: UnitReplay, usable: float, flows: Array, named: Callable[[str], str]
+    ) -> None:
         options, (charge, discharge, stored) = self.options, flows
         unit.at_most("storage power", 0.0, np.minimum(charge, discharge))
-        unit.between("state of charge", options.min_soc * usable, stored, options.max_soc * usable)
-        unit.equal("storage balance", stored, self._after_step(unit, stored, charge, discharge))
-        if options.HasField("boundary_soc"):
+        lowest = floor_share(options, unit)
+        unit.between("state of charge", lowest * usable, stored, options.max_soc * usable)
+        if (kept := keeps_reserve(options, unit)).any():
+            unit.at_most("reserve_soc", usable * options.reserve_soc * kept, stored)
+        after_step = self._after_step(unit, (charge, discharge, stored), named)
+        unit.equal("storage balance", stored, after_step)
+        if options.HasField("boundary_soc") and not unit.spell:
             starts = stored[unit.steps.previous[unit.steps.opens_cycle]]
             unit.equal("boundary_soc", starts, options.boundary_soc * usable)
 
     def headroom(self, unit: UnitOperation | UnitReplay) -> Iterator[Headroom]:
         """It can swing to full power, with the energy or the room that it has all through the step."""
+        if self._carrier != ELECTRICITY:
+            return
         options, usable = self.options, self._usable_kwh(unit)
+        # Where an outage may draw on the reserve, the plain floor keeps this from going negative.
+        lowest = floor_share(options, unit)
         traces: list[Any] = [unit.trace(name) for name in _TRACES]
         charge, discharge, stored = traces
         yield Headroom("up", unit.capacity() - discharge + charge)
@@ -204,16 +231,18 @@ class Storage(Technology[storage_pb2.Storage]):
             "down", discharge + (0.0 if options.charge_from else unit.capacity() - charge)
         )
         for level in (stored[unit.steps.previous], stored):
-            yield Headroom(
-                "up", kwh=(level - usable * options.min_soc) * options.discharge_efficiency
-            )
+            yield Headroom("up", kwh=(level - usable * lowest) * options.discharge_efficiency)
             yield Headroom(
                 "down", kwh=(usable * options.max_soc - level) / options.charge_efficiency
             )
 
     @property
     def _has_floor(self) -> bool:
-        return bool(self.options.min_soc or self.options.boundary_soc)
+        return bool(self.options.min_soc or self.options.boundary_soc or self.options.reserve_soc)
+
+    @property
+    def _carrier(self) -> str:
+        return self.options.carrier or ELECTRICITY
 
     def _usable_kwh(self, unit: UnitOperation | UnitReplay) -> Any:
         if isinstance(unit, UnitReplay):
@@ -225,18 +254,27 @@ class Storage(Technology[storage_pb2.Storage]):
         banks = (unit.at_period(w.usable[index]) for w in self._wear if index in w.usable)
         return Expr.add_up(banks) * share
 
-    def _after_step(self, unit: UnitScope, stored: Any, charge: Any, discharge: Any) -> Any:
-        steps = unit.steps
-        return stored_after(self.options, stored[steps.previous], charge, discharge, steps.hours)
+    def _after_step(
+        self,
+        unit: UnitOperation | UnitReplay,
+        flows: tuple[Any, Any, Any],
+        named: Callable[[str], str],
+    ) -> Any:
+        charge, discharge, stored = flows
+        before = stored[unit.steps.previous]
+        if unit.spell:
+            before = through_spell(self.options, unit, flows, named)
+        return stored_after(self.options, before, charge, discharge, unit.steps.hours)
 
     def _deliver(self, unit: UnitScope, charge: Any, discharge: Any) -> None:
-        unit.produce(discharge)
-        unit.consume(charge, source="solar" if self.options.charge_from else "")
+        unit.produce(discharge, "storage", carrier=self._carrier)
+        unit.consume(charge, "solar" if self.options.charge_from else "", carrier=self._carrier)
         unit.pay_variable_om(charge + discharge)
 
     def _flag_overlap(self, unit: UnitReplay, overlap: Array) -> None:
         steps = np.flatnonzero(overlap > 1e-5 * unit.typical_kw)
-        if len(steps):
+        # Wasting another carrier is no different from dumping it.
+        if len(steps) and self._carrier == ELECTRICITY:
             unit.warn(
                 "overlap",
                 f"{unit.label.place} charges and discharges in the same step, first in "
@@ -250,8 +288,7 @@ def stored_after(
 ) -> Any:
     """Return the energy in store after a step, given the power at the grid side."""
     kept = (1.0 - options.self_discharge_per_hour) ** hours
-    inflow = charge * options.charge_efficiency - discharge / options.discharge_efficiency
-    return before * kept + inflow * hours
+    return before * kept + inflow(options, charge, discharge) * hours
 
 
 def _reported_part(unit: UnitReplay, bank: Bank, totals: Array) -> Array:
