@@ -11,6 +11,7 @@ from gridwright.algebra.expression import Array, Indices
 from gridwright.analysis.variants import changed, risk_neutral, with_days_of, with_lost_load_at
 from gridwright.errors import StudyError
 from gridwright.plugins.v1.cvar_pb2 import Cvar
+from gridwright.study.days import every_step
 from gridwright.study.generated import with_generated_years
 from gridwright.study.rules import unpack
 from gridwright.system.context import Context
@@ -129,8 +130,7 @@ def _for_replay(planned: Context, options: AssessmentOptions) -> Study:
     # With the investments fixed, the strategy that suited planning has nothing to work on.
     study.solver.ClearField("strategy")
     if options.whole_year:
-        study.time.ClearField("days")
-        study.time.ClearField("choose_days")
+        study.time.CopyFrom(every_step(study.time))
     study, futures = with_days_of(planned, study), options.futures
     for name, series in futures.series.items():
         study.series[name].CopyFrom(series)

@@ -41,10 +41,7 @@ def with_days_of(context: Context, study: Study) -> Study:
     """Return a study that keeps the days which `context` chose, whatever becomes of its series."""
     if not study.time.HasField("choose_days"):
         return study
-    steps = context.steps
-    days = zip(steps.dates[steps.opens_cycle], steps.weights[steps.opens_cycle], strict=True)
-    listed = [{"date": str(date), "weight": float(weight)} for date, weight in days]
-    return changed(study, time=changed(study.time, choose_days=None, days=listed))
+    return changed(study, time=context.original.time)
 
 
 def with_lost_load_at(study: Study, price: float) -> Study:

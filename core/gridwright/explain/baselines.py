@@ -7,15 +7,12 @@ from collections.abc import Iterator, MutableSequence, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from gridwright.errors import StudyError
 from gridwright.explain.infeasible import find_shortfalls
 from gridwright.explain.inquiry import Inquiry, UnansweredError, settings_for
 from gridwright.explain.peaks import branch_peaks
 from gridwright.interfaces.formulation import Formulation, Resolve
 from gridwright.model.model import Model
-from gridwright.study.calendar import Steps
 from gridwright.system.context import Context
 from gridwright.system.network.ratings import options_of
 from gridwright.v1 import result_pb2
@@ -143,17 +140,9 @@ def _baseline(
         baseline = Context(_pruned(study, context), context.registry)
     except StudyError:
         # A plugin's options name something that was taken out.
-        baseline = None
-    # Technologies bear on which days are chosen, and a saving must not come from other days.
-    if baseline is None or not _same_steps(baseline.steps, context.steps):
         baseline = Context(study, context.registry)
     baseline.original.solver.MergeFrom(settings_for(baseline))
     return baseline, notes
-
-
-def _same_steps(one: Steps, other: Steps) -> bool:
-    same_days = np.array_equal(one.positions, other.positions)
-    return same_days and np.array_equal(one.weights, other.weights)
 
 
 def _pruned(study: Study, context: Context) -> Study:

@@ -139,6 +139,7 @@ class Model(Problem):
         study.CopyFrom(context.original)
         if context.steps.opens_cycle.sum() == 1 and context.steps.days > 200:
             study.time.choose_days.count, study.time.choose_days.per_month = 1, True
+            study.time.link_storage = False
         if self.block_count > 3 * sum(len(stage.nodes) for stage in context.stages):
             study.uncertainty.dispatch = study.uncertainty.DISPATCH_SHARED
         try:

@@ -38,6 +38,8 @@ def write_layout(context: Context, result: Result) -> None:
     result.steps.step_minutes = context.steps.step_minutes
     result.steps.times.extend(map(format_stamp, context.steps.stamps))
     result.steps.weights.extend(context.steps.weights.tolist())
+    if context.steps.sequence:
+        result.steps.chosen.CopyFrom(context.study.time)
 
 
 def write_plan(model: Model, point: Point, result: Result) -> list[Cost]:

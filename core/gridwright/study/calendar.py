@@ -82,6 +82,17 @@ class BillingMonths:
 
 
 @dataclass(frozen=True, eq=False)
+class DaySequence:
+    """The calendar's whole days in order, each played by one of the modelled days."""
+
+    dates: tuple[str, ...]
+    played_by: Indices
+    """For each date, the number of the cycle that stands for it."""
+    own_dates: Indices
+    """For each cycle, the position of its own date."""
+
+
+@dataclass(frozen=True, eq=False)
 class Steps(Calendar):
     """The modelled steps, in cycles: a representative day, or the whole year."""
 
@@ -92,6 +103,8 @@ class Steps(Calendar):
     previous: Indices
     """The step before each, wrapping around its cycle: write `stored[steps.previous]`."""
     opens_cycle: Mask
+    sequence: DaySequence | None = None
+    """The order in which representative days occur, where that is known."""
 
     @staticmethod
     def of_cycles(calendar: Calendar, cycles: Iterable[tuple[Indices, float]]) -> Steps:

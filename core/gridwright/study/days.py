@@ -1,22 +1,19 @@
-"""Picks the modelled steps: the whole year, given days, or days chosen by clustering."""
+"""The modelled steps: the whole year, or dated days."""
 
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridwright.algebra.expression import Array, Indices
+from gridwright.algebra.expression import Indices
 from gridwright.errors import Issue, StudyError
-from gridwright.study.calendar import Calendar, Steps
-from gridwright.study.series import SeriesTable
+from gridwright.study.calendar import Calendar, DaySequence, Steps
 from gridwright.v1.series_pb2 import Signal
 from gridwright.v1.study_pb2 import Study
-from gridwright.v1.time_pb2 import DayChoice, Time
-
-Cycle = tuple[Indices, float]
+from gridwright.v1.time_pb2 import Time
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +29,40 @@ class Stress:
     """Whether the technology must cope with its worst step, so that chosen days include that."""
 
 
-def modelled_steps(study: Study, table: SeriesTable, stresses: Sequence[Stress] = ()) -> Steps:
-    """Return the steps that the study asks to model."""
-    time, calendar = study.time, table.calendar
+def modelled_steps(time: Time, calendar: Calendar) -> Steps:
+    """Return the steps that are to be modelled. Days that are yet to be chosen give every step."""
     if time.days and time.HasField("choose_days"):
         raise StudyError.at("time.choose_days", "give `days` or `choose_days`, not both")
-    if time.days:
-        return Steps.of_cycles(calendar, _given_days(time, calendar))
-    weight = _calendar_weight(time, calendar)
-    if not time.HasField("choose_days"):
-        return Steps.of_cycles(calendar, [(np.arange(len(calendar)), weight)])
-    chosen = _chosen_days(study, table, stresses)
-    return Steps.of_cycles(calendar, [(day, count * weight) for day, count in chosen])
+    if not time.days:
+        return Steps.of_cycles(
+            calendar, [(np.arange(len(calendar)), calendar_weight(time, calendar))]
+        )
+    days = whole_days(calendar)
+    paths = (f"time.days[{position}].date" for position in range(len(time.days)))
+    dates = checked_dates(dict(zip(paths, (day.date for day in time.days), strict=True)), calendar)
+    cycles = [(days[date], day.weight) for date, day in zip(dates, time.days, strict=True)]
+    return replace(Steps.of_cycles(calendar, cycles), sequence=_sequence(time, dates, list(days)))
 
 
-def _calendar_weight(time: Time, calendar: Calendar) -> float:
+def with_time(study: Study, time: Time) -> Study:
+    """Return a copy of a study that models other steps."""
+    variant = Study()
+    variant.CopyFrom(study)
+    variant.time.CopyFrom(time)
+    return variant
+
+
+def every_step(time: Time) -> Time:
+    """Return the same calendar, with no representative days."""
+    whole = Time()
+    whole.CopyFrom(time)
+    for key in ("days", "choose_days", "link_storage"):
+        whole.ClearField(key)
+    return whole
+
+
+def calendar_weight(time: Time, calendar: Calendar) -> float:
+    """Return how many times a year the calendar occurs."""
     if calendar.days >= 365 or time.partial_year == Time.PARTIAL_YEAR_AS_IS:
         return 1.0
     if time.partial_year == Time.PARTIAL_YEAR_SCALE:
@@ -58,7 +74,8 @@ def _calendar_weight(time: Time, calendar: Calendar) -> float:
     )
 
 
-def _whole_days(calendar: Calendar) -> dict[str, Indices]:
+def whole_days(calendar: Calendar) -> dict[str, Indices]:
+    """Return the steps of each date that the calendar holds in full."""
     dates, firsts = np.unique(calendar.dates, return_index=True)
     members = np.split(np.arange(len(calendar)), firsts[1:])
     return {
@@ -68,80 +85,51 @@ def _whole_days(calendar: Calendar) -> dict[str, Indices]:
     }
 
 
-def _given_days(time: Time, calendar: Calendar) -> list[Cycle]:
-    days = _whole_days(calendar)
-    cycles: dict[str, Cycle] = {}
-    issues: list[Issue] = []
-    for position, day in enumerate(time.days):
-        path = f"time.days[{position}].date"
+def checked_dates(texts: Mapping[str, str], calendar: Calendar) -> list[str]:
+    """Return dates, given by their paths, if each is another whole day of the calendar."""
+    days, dates, issues = whole_days(calendar), list[str](), list[Issue]()
+    for path, text in texts.items():
         try:
-            date = datetime.date.fromisoformat(day.date).isoformat()
+            date = datetime.date.fromisoformat(text).isoformat()
         except ValueError:
-            issues.append(Issue(path, f"expected a date as YYYY-MM-DD, not {day.date!r}"))
+            issues.append(Issue(path, f"expected a date as YYYY-MM-DD, not {text!r}"))
             continue
-        if date in cycles:
-            issues.append(Issue(path, f"{date} is listed twice; add up its weights"))
-        elif date in days:
-            cycles[date] = (days[date], day.weight)
-        else:
+        if date in dates:
+            remedy = "add up its weights" if path.endswith(".date") else "drop one"
+            issues.append(Issue(path, f"{date} is listed twice; {remedy}"))
+        elif date not in days:
             span = calendar.describe()
             issues.append(Issue(path, f"{date} is not a whole day of the series; pick from {span}"))
+        dates.append(date)
     if issues:
         raise StudyError(issues)
-    return list(cycles.values())
+    return dates
 
 
-def _chosen_days(study: Study, table: SeriesTable, stresses: Sequence[Stress]) -> Iterator[Cycle]:
-    choice, calendar = study.time.choose_days, table.calendar
-    days = list(_whole_days(calendar).values())
-    if not days:
-        raise StudyError.at("time.choose_days", "the series hold no whole day to choose")
-    width = 1440 // calendar.step_minutes
-    grid = np.array([day[np.minimum(np.arange(width), len(day) - 1)] for day in days])
-    shapes = [
-        values[grid] / (np.abs(values).max() or 1.0) for _, values in sorted(table.values.items())
-    ]
-    # Tariffs treat weekends apart even where the series do not.
-    features = np.hstack([*shapes, 0.5 * (calendar.weekday[grid[:, :1]] >= 5)])
-    loads = [table.signal(site.load)[grid] for site in study.sites]
-    total_peak = np.sum(loads, axis=0).max(axis=1)
-    strains = [
-        table.signal(s.signal)[grid] * (1 if s.when_high else -1) for s in stresses if s.sets_size
-    ]
-    hardest = [int(each.max(axis=1).argmax()) for each in loads + strains if np.ptp(each) > 0]
-    groups = calendar.month[grid[:, 0]] if choice.per_month else np.zeros(len(days))
-    weights = np.zeros(len(days))
-    for group in np.unique(groups):
-        members = np.flatnonzero(groups == group)
-        if choice.keep_peak_days:
-            peaks = np.intersect1d(members, [members[total_peak[members].argmax()], *hardest])
-            weights[peaks] = 1.0
-            members = np.setdiff1d(members, peaks)
-        if len(members):
-            np.add.at(weights, members[_representatives(features[members], choice)], 1.0)
-    weights *= calendar.days / len(days)
-    return ((days[day], float(weights[day])) for day in np.flatnonzero(weights))
-
-
-def _representatives(features: Array, choice: DayChoice) -> Indices:
-    """Return, for each day, the day that stands for it."""
-    from scipy.cluster import hierarchy
-    from scipy.spatial import distance
-
-    if len(features) <= choice.count:
-        return np.arange(len(features))
-    apart = distance.squareform(distance.pdist(features))
-    clusters = hierarchy.fcluster(hierarchy.linkage(features, "ward"), choice.count, "maxclust")
-    members = [np.flatnonzero(clusters == cluster) for cluster in np.unique(clusters)]
-    medoids = np.array([days[apart[np.ix_(days, days)].sum(axis=1).argmin()] for days in members])
-    if choice.method == DayChoice.METHOD_HIERARCHICAL:
-        return np.asarray(medoids[np.unique(clusters, return_inverse=True)[1]])
-    improved = True
-    while improved:  # Swap each medoid for the day that lowers the total distance most.
-        improved = False
-        for slot in range(len(medoids)):
-            others = apart[np.delete(medoids, slot)].min(axis=0, initial=np.inf)
-            totals = np.minimum(apart, others).sum(axis=1)
-            if totals.min() < totals[medoids[slot]] - 1e-9:
-                medoids[slot], improved = totals.argmin(), True
-    return np.asarray(medoids[apart[medoids].argmin(axis=0)])
+def _sequence(time: Time, own_dates: Sequence[str], dates: list[str]) -> DaySequence | None:
+    if not any(day.stands_for for day in time.days):
+        if time.link_storage:
+            cause = "the order of the days is not known"
+            raise StudyError.at("time.link_storage", f"{cause}; give each day `stands_for`")
+        return None
+    place = {date: position for position, date in enumerate(dates)}
+    played_by = np.full(len(dates), -1)
+    for number, (day, own) in enumerate(zip(time.days, own_dates, strict=True)):
+        path = f"time.days[{number}].stands_for"
+        if own not in day.stands_for:
+            raise StudyError.at(path, f"a day stands for itself too; add {own}")
+        for date in day.stands_for:
+            if date not in place:
+                raise StudyError.at(path, f"{date!r} is not a whole day of the series; drop it")
+            if played_by[place[date]] >= 0:
+                raise StudyError.at(path, f"{date} is listed twice; let one day stand for it")
+            played_by[place[date]] = number
+    if played_by.min() < 0:
+        missing = dates[played_by.argmin()]
+        raise StudyError.at("time.days", f"no day stands for {missing}; add it to a `stands_for`")
+    # Otherwise storage could charge on days that count little, and discharge on days that count much.
+    shares = np.array([day.weight / len(day.stands_for) for day in time.days])
+    if (odd := np.abs(shares / np.median(shares) - 1) > 1e-6).any():
+        remedy = "give each day the number of dates in its stands_for"
+        raise StudyError.at(f"time.days[{odd.argmax()}].weight", f"it is out of step; {remedy}")
+    return DaySequence(tuple(dates), played_by, np.array([place[date] for date in own_dates]))

@@ -13,7 +13,8 @@ from gridwright.interfaces.formulation import Formulation
 from gridwright.interfaces.technology import Technology
 from gridwright.registry import Registry
 from gridwright.study.calendar import Steps
-from gridwright.study.days import modelled_steps
+from gridwright.study.day_choice import chosen_days
+from gridwright.study.days import modelled_steps, with_time
 from gridwright.study.generated import with_generated_years
 from gridwright.study.loads import highest_load, load_issues, profile_issues, site_load
 from gridwright.study.rules import broken_rules, join, repeated_names, unpack, with_defaults
@@ -34,6 +35,7 @@ from gridwright.system.network.topology import Topology, network_issues
 from gridwright.system.slips import slip_warnings
 from gridwright.system.slips.series import unit_issues
 from gridwright.system.spells import Spell, lay_spells
+from gridwright.system.strain import strain_of
 from gridwright.system.tariffs.checks import coverage_issues, tariff_issues, tariff_warnings
 from gridwright.v1.study_pb2 import Study
 
@@ -71,11 +73,8 @@ class Context:
         technologies = list(self._technologies())
         with self._collecting():
             self.series = lay_out(study)
-            # Choosing days reads the sites' loads, so it needs those to be sound.
-            if not (self._issues and study.time.HasField("choose_days")):
-                stresses = [s for _, technology, _ in technologies for s in technology.stresses()]
-                self.steps = modelled_steps(study, self.series, stresses)
-                self._issues += coverage_issues(study, self.steps)
+            self.steps = modelled_steps(study.time, self.series.calendar)
+            self._issues += coverage_issues(study, self.steps)
         self._raise_issues()
 
         self.scenarios = Scenarios(study, declared)
@@ -86,8 +85,6 @@ class Context:
             *(technology for _, technology, _ in technologies),
         ]
         self.stages = grow_tree(study, self.scenarios, any(p.remembers for p in plugins))
-        self._refuse_if_too_large(len(technologies))
-        self.periods = list_periods(self.stages, self.scenarios)
         loads = {site.name: site_load(site, self.series) for site in study.sites}
         self._peaks = {
             s.name: highest_load(s, self.series, study.horizon.years) for s in study.sites
@@ -103,6 +100,11 @@ class Context:
         for asset in self.assets:
             self.assets_at[asset.label.site].append(asset)
             self._issues += [*asset.issues(self.stages), *contract_issues(asset)]
+        if study.time.HasField("choose_days"):
+            self._raise_issues()
+            self._choose_days()
+        self._refuse_if_too_large(len(technologies))
+        self.periods = list_periods(self.stages, self.scenarios)
         self._issues += fixed_plan_issues(study, self.assets, self.stages)
         for formulation in self.formulations:
             self._issues += formulation.review(self)
@@ -151,11 +153,18 @@ class Context:
         yield from slip_warnings(self)
         yield from net_load_warnings(self)
         days = self.steps.yearly_hours.sum() / 24
-        if self.study.time.days and not 364.5 <= days <= 366.5:
+        if self.given.time.days and not 364.5 <= days <= 366.5:
             yield f"The weights of time.days add up to {days:g} days, not a year."
         yield from lost_life_warnings(self.assets, self.stages)
         for asset in self.assets:
             yield from contract_warnings(asset, self.steps)
+
+    def _choose_days(self) -> None:
+        """Write the chosen days out, so that workers, baselines and variants all keep to them."""
+        time = chosen_days(self.study.time, self.series, strain_of(self))
+        self.study.time.CopyFrom(time)
+        self.original = with_time(self.original, time)
+        self.steps = modelled_steps(time, self.series.calendar)
 
     @contextlib.contextmanager
     def _collecting(self) -> Iterator[None]:

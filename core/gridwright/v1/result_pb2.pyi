@@ -12,6 +12,7 @@ from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from gridwright.v1 import bill_pb2 as _bill_pb2
 from gridwright.v1 import explanation_pb2 as _explanation_pb2
 from gridwright.v1 import plan_pb2 as _plan_pb2
+from gridwright.v1 import time_pb2 as _time_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -146,6 +147,7 @@ class Result(_message.Message):
     EXPLANATION_FIELD_NUMBER: _builtins.int
     FIRST_YEAR_FIELD_NUMBER: _builtins.int
     CURRENCY_FIELD_NUMBER: _builtins.int
+    WHOLE_YEAR_FIELD_NUMBER: _builtins.int
     format_version: _builtins.int
     """The version of this format."""
     study: _builtins.str
@@ -155,9 +157,9 @@ class Result(_message.Message):
     limit: Global___Limit.ValueType
     """Which limit ended it. Always given where the status is `FEASIBLE` or `NO_SOLUTION`."""
     objective: _builtins.float
-    """The plan's objective, money at present value. Absent without a plan."""
+    """The plan's objective on the modelled steps, money at present value. Absent without a plan."""
     bound: _builtins.float
-    """No plan has a lower objective. Proven or absent, never estimated."""
+    """No plan has a lower objective on the modelled steps. Proven or absent, never estimated."""
     gap: _builtins.float
     """(objective − bound) / |objective|. Absent without both."""
     first_year: _builtins.int
@@ -224,6 +226,12 @@ class Result(_message.Message):
     def explanation(self) -> _explanation_pb2.Explanation:
         """Why the plan is what it is, or why there is none."""
 
+    @_builtins.property
+    def whole_year(self) -> Global___WholeYear:
+        """With `choose_days`: the same plan, operated in every step of the year. All other figures here
+        are those of the modelled days.
+        """
+
     def __init__(
         self,
         *,
@@ -251,10 +259,11 @@ class Result(_message.Message):
         explanation: _explanation_pb2.Explanation | None = ...,
         first_year: _builtins.int | None = ...,
         currency: _builtins.str = ...,
+        whole_year: Global___WholeYear | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_first_year", b"_first_year", "_gap", b"_gap", "_objective", b"_objective", "audit", b"audit", "bound", b"bound", "explanation", b"explanation", "first_year", b"first_year", "gap", b"gap", "method", b"method", "objective", b"objective", "risk", b"risk", "steps", b"steps"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_first_year", b"_first_year", "_gap", b"_gap", "_objective", b"_objective", "audit", b"audit", "bound", b"bound", "explanation", b"explanation", "first_year", b"first_year", "gap", b"gap", "method", b"method", "objective", b"objective", "risk", b"risk", "steps", b"steps", "whole_year", b"whole_year"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_first_year", b"_first_year", "_gap", b"_gap", "_objective", b"_objective", "audit", b"audit", "bills", b"bills", "bound", b"bound", "costs", b"costs", "currency", b"currency", "details", b"details", "expansions", b"expansions", "explanation", b"explanation", "first_year", b"first_year", "format_version", b"format_version", "gap", b"gap", "investments", b"investments", "limit", b"limit", "method", b"method", "nodes", b"nodes", "objective", b"objective", "periods", b"periods", "retirements", b"retirements", "risk", b"risk", "status", b"status", "steps", b"steps", "study", b"study", "upgrades", b"upgrades", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_first_year", b"_first_year", "_gap", b"_gap", "_objective", b"_objective", "audit", b"audit", "bills", b"bills", "bound", b"bound", "costs", b"costs", "currency", b"currency", "details", b"details", "expansions", b"expansions", "explanation", b"explanation", "first_year", b"first_year", "format_version", b"format_version", "gap", b"gap", "investments", b"investments", "limit", b"limit", "method", b"method", "nodes", b"nodes", "objective", b"objective", "periods", b"periods", "retirements", b"retirements", "risk", b"risk", "status", b"status", "steps", b"steps", "study", b"study", "upgrades", b"upgrades", "warnings", b"warnings", "whole_year", b"whole_year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
@@ -274,6 +283,128 @@ class Result(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__objective) -> _WhichOneofReturnType__objective | None: ...
 
 Global___Result: _TypeAlias = Result  # noqa: Y015
+
+@_typing.final
+class WholeYear(_message.Message):
+    """A plan that was made on chosen days, replayed on every step of every stage and scenario."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class DetailsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _any_pb2.Any: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _any_pb2.Any | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    MEETS_LIMITS_FIELD_NUMBER: _builtins.int
+    OBJECTIVE_FIELD_NUMBER: _builtins.int
+    DIFFERENCE_FIELD_NUMBER: _builtins.int
+    COSTS_FIELD_NUMBER: _builtins.int
+    BILLS_FIELD_NUMBER: _builtins.int
+    RISK_FIELD_NUMBER: _builtins.int
+    DO_NOTHING_FIELD_NUMBER: _builtins.int
+    WIRES_ONLY_FIELD_NUMBER: _builtins.int
+    DEFERRALS_FIELD_NUMBER: _builtins.int
+    DETAILS_FIELD_NUMBER: _builtins.int
+    AUDIT_FIELD_NUMBER: _builtins.int
+    ADDED_DAYS_FIELD_NUMBER: _builtins.int
+    MODELLED_DAYS_FIELD_NUMBER: _builtins.int
+    ROUNDS_FIELD_NUMBER: _builtins.int
+    meets_limits: _builtins.bool
+    """Whether it meets every limit. If not, a warning says where it fails. A plan that cannot be
+    operated has no figures.
+    """
+    objective: _builtins.float
+    """The plan's audited objective, money at present value. No bound is proven for it."""
+    difference: _builtins.float
+    """That less the objective on the modelled days."""
+    modelled_days: _builtins.int
+    """How many days were modelled in the end."""
+    rounds: _builtins.int
+    """How many plans were made."""
+    @_builtins.property
+    def costs(self) -> _containers.RepeatedCompositeFieldContainer[Global___CostLine]:
+        """Expected costs by account, year and owner."""
+
+    @_builtins.property
+    def bills(self) -> _containers.RepeatedCompositeFieldContainer[_bill_pb2.Bill]:
+        """Each meter's expected monthly bills, in the first year of each stage."""
+
+    @_builtins.property
+    def risk(self) -> Global___Risk:
+        """Cost across the scenarios."""
+
+    @_builtins.property
+    def do_nothing(self) -> _explanation_pb2.Baseline:
+        """The saving against building nothing, itself solved on every step."""
+
+    @_builtins.property
+    def wires_only(self) -> _explanation_pb2.Baseline:
+        """The saving against wires only, itself solved on every step."""
+
+    @_builtins.property
+    def deferrals(self) -> _containers.RepeatedCompositeFieldContainer[_explanation_pb2.Deferral]:
+        """Each upgrade's timing, against that."""
+
+    @_builtins.property
+    def details(self) -> _containers.MessageMap[_builtins.str, _any_pb2.Any]:
+        """What formulations report of the replay, by plugin name."""
+
+    @_builtins.property
+    def audit(self) -> Global___Audit:
+        """The independent check of the replay."""
+
+    @_builtins.property
+    def added_days(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The dates that were added to the chosen days because an earlier plan failed on them."""
+
+    def __init__(
+        self,
+        *,
+        meets_limits: _builtins.bool = ...,
+        objective: _builtins.float | None = ...,
+        difference: _builtins.float | None = ...,
+        costs: _abc.Iterable[Global___CostLine] | None = ...,
+        bills: _abc.Iterable[_bill_pb2.Bill] | None = ...,
+        risk: Global___Risk | None = ...,
+        do_nothing: _explanation_pb2.Baseline | None = ...,
+        wires_only: _explanation_pb2.Baseline | None = ...,
+        deferrals: _abc.Iterable[_explanation_pb2.Deferral] | None = ...,
+        details: _abc.Mapping[_builtins.str, _any_pb2.Any] | None = ...,
+        audit: Global___Audit | None = ...,
+        added_days: _abc.Iterable[_builtins.str] | None = ...,
+        modelled_days: _builtins.int = ...,
+        rounds: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_difference", b"_difference", "_objective", b"_objective", "audit", b"audit", "difference", b"difference", "do_nothing", b"do_nothing", "objective", b"objective", "risk", b"risk", "wires_only", b"wires_only"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_difference", b"_difference", "_objective", b"_objective", "added_days", b"added_days", "audit", b"audit", "bills", b"bills", "costs", b"costs", "deferrals", b"deferrals", "details", b"details", "difference", b"difference", "do_nothing", b"do_nothing", "meets_limits", b"meets_limits", "modelled_days", b"modelled_days", "objective", b"objective", "risk", b"risk", "rounds", b"rounds", "wires_only", b"wires_only"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__difference: _TypeAlias = _typing.Literal["difference"]  # noqa: Y015
+    _WhichOneofArgType__difference: _TypeAlias = _typing.Literal["_difference", b"_difference"]  # noqa: Y015
+    _WhichOneofReturnType__objective: _TypeAlias = _typing.Literal["objective"]  # noqa: Y015
+    _WhichOneofArgType__objective: _TypeAlias = _typing.Literal["_objective", b"_objective"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__difference) -> _WhichOneofReturnType__difference | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__objective) -> _WhichOneofReturnType__objective | None: ...
+
+Global___WholeYear: _TypeAlias = WholeYear  # noqa: Y015
 
 @_typing.final
 class CostLine(_message.Message):
@@ -526,6 +657,7 @@ class ModelledSteps(_message.Message):
     STEP_MINUTES_FIELD_NUMBER: _builtins.int
     TIMES_FIELD_NUMBER: _builtins.int
     WEIGHTS_FIELD_NUMBER: _builtins.int
+    CHOSEN_FIELD_NUMBER: _builtins.int
     step_minutes: _builtins.int
     """Minutes in a step."""
     @_builtins.property
@@ -536,16 +668,21 @@ class ModelledSteps(_message.Message):
     def weights(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """How many times a year each occurs."""
 
+    @_builtins.property
+    def chosen(self) -> _time_pb2.Time:
+        """Where days were chosen: the study's `time`, with those days written out."""
+
     def __init__(
         self,
         *,
         step_minutes: _builtins.int = ...,
         times: _abc.Iterable[_builtins.str] | None = ...,
         weights: _abc.Iterable[_builtins.float] | None = ...,
+        chosen: _time_pb2.Time | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["chosen", b"chosen"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["step_minutes", b"step_minutes", "times", b"times", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chosen", b"chosen", "step_minutes", b"step_minutes", "times", b"times", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

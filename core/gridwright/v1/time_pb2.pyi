@@ -146,6 +146,7 @@ class Time(_message.Message):
     TIME_ZONE_FIELD_NUMBER: _builtins.int
     STEP_MINUTES_FIELD_NUMBER: _builtins.int
     START_FIELD_NUMBER: _builtins.int
+    LINK_STORAGE_FIELD_NUMBER: _builtins.int
     calendar_series: _builtins.str
     """The series that sets the calendar. Default: the first in a study file; in a message, the first
     by name that has no `align`.
@@ -164,6 +165,11 @@ class Time(_message.Message):
     """
     start: _builtins.str
     """Models the twelve months from this YYYY-MM or YYYY-MM-DD, in place of `year`."""
+    link_storage: _builtins.bool
+    """Whether storage carries its charge through the calendar, from each day to the next. It needs
+    `choose_days`, or days with `stands_for`. Default: all storage does but that with `hours` of 8
+    or less, and that too where a limit cannot be met otherwise.
+    """
     @_builtins.property
     def days(self) -> _containers.RepeatedCompositeFieldContainer[Global___Day]:
         """Representative days. Storage and rebound wrap around each."""
@@ -183,15 +189,20 @@ class Time(_message.Message):
         time_zone: _builtins.str = ...,
         step_minutes: _builtins.int | None = ...,
         start: _builtins.str = ...,
+        link_storage: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_step_minutes", b"_step_minutes", "_year", b"_year", "choose_days", b"choose_days", "step_minutes", b"step_minutes", "year", b"year"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_link_storage", b"_link_storage", "_step_minutes", b"_step_minutes", "_year", b"_year", "choose_days", b"choose_days", "link_storage", b"link_storage", "step_minutes", b"step_minutes", "year", b"year"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_step_minutes", b"_step_minutes", "_year", b"_year", "calendar_series", b"calendar_series", "choose_days", b"choose_days", "days", b"days", "partial_year", b"partial_year", "start", b"start", "step_minutes", b"step_minutes", "time_zone", b"time_zone", "year", b"year"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_link_storage", b"_link_storage", "_step_minutes", b"_step_minutes", "_year", b"_year", "calendar_series", b"calendar_series", "choose_days", b"choose_days", "days", b"days", "link_storage", b"link_storage", "partial_year", b"partial_year", "start", b"start", "step_minutes", b"step_minutes", "time_zone", b"time_zone", "year", b"year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__link_storage: _TypeAlias = _typing.Literal["link_storage"]  # noqa: Y015
+    _WhichOneofArgType__link_storage: _TypeAlias = _typing.Literal["_link_storage", b"_link_storage"]  # noqa: Y015
     _WhichOneofReturnType__step_minutes: _TypeAlias = _typing.Literal["step_minutes"]  # noqa: Y015
     _WhichOneofArgType__step_minutes: _TypeAlias = _typing.Literal["_step_minutes", b"_step_minutes"]  # noqa: Y015
     _WhichOneofReturnType__year: _TypeAlias = _typing.Literal["year"]  # noqa: Y015
     _WhichOneofArgType__year: _TypeAlias = _typing.Literal["_year", b"_year"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__link_storage) -> _WhichOneofReturnType__link_storage | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__step_minutes) -> _WhichOneofReturnType__step_minutes | None: ...
     @_typing.overload
@@ -207,19 +218,27 @@ class Day(_message.Message):
 
     DATE_FIELD_NUMBER: _builtins.int
     WEIGHT_FIELD_NUMBER: _builtins.int
+    STANDS_FOR_FIELD_NUMBER: _builtins.int
     date: _builtins.str
     """A date of the calendar, as YYYY-MM-DD."""
     weight: _builtins.float
     """The days of a year that it stands for, above 0."""
+    @_builtins.property
+    def stands_for(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The dates that it stands for, itself among them, so that storage can be linked across days.
+        Give it for every day or for none. Default: storage wraps around each day.
+        """
+
     def __init__(
         self,
         *,
         date: _builtins.str = ...,
         weight: _builtins.float | None = ...,
+        stands_for: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "date", b"date", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "date", b"date", "stands_for", b"stands_for", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
     _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
@@ -260,16 +279,28 @@ class DayChoice(_message.Message):
     METHOD_FIELD_NUMBER: _builtins.int
     PER_MONTH_FIELD_NUMBER: _builtins.int
     KEEP_PEAK_DAYS_FIELD_NUMBER: _builtins.int
+    KEEP_DAYS_FIELD_NUMBER: _builtins.int
+    REPLAY_FIELD_NUMBER: _builtins.int
     count: _builtins.int
-    """Typical days, 1 to 366: in all, or in each month with `per_month`. Peak days come on top."""
+    """Typical days, 1 to 366: in all, or in each month with `per_month`. At least one is a
+    weekday and one a weekend day, so 1 gives two. Peak days come on top.
+    """
     method: Global___DayChoice.Method.ValueType
     """Default `k_medoids`."""
     per_month: _builtins.bool
     """Chooses within each month, so that every month is billed. Default false."""
     keep_peak_days: _builtins.bool
-    """Keeps the day of the highest total load, of the year or of each month, at weight 1; and each
-    site's own peak day of the year. Default true.
+    """Keeps, at weight 1, the days of each stage's highest total load, before and after solar, of the
+    year or of each month; and each site's own peak day of the year. Default true.
     """
+    replay: _builtins.bool
+    """Replays the plan on every step of the year, adds the days that break a limit, and reports
+    `whole_year`. Default: true, unless the study is too large for it, which a warning then says.
+    """
+    @_builtins.property
+    def keep_days(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Further dates to model at weight 1, as YYYY-MM-DD. Default: none."""
+
     def __init__(
         self,
         *,
@@ -277,18 +308,24 @@ class DayChoice(_message.Message):
         method: Global___DayChoice.Method.ValueType = ...,
         per_month: _builtins.bool = ...,
         keep_peak_days: _builtins.bool | None = ...,
+        keep_days: _abc.Iterable[_builtins.str] | None = ...,
+        replay: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_keep_peak_days", b"_keep_peak_days", "count", b"count", "keep_peak_days", b"keep_peak_days"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_keep_peak_days", b"_keep_peak_days", "_replay", b"_replay", "count", b"count", "keep_peak_days", b"keep_peak_days", "replay", b"replay"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_keep_peak_days", b"_keep_peak_days", "count", b"count", "keep_peak_days", b"keep_peak_days", "method", b"method", "per_month", b"per_month"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_keep_peak_days", b"_keep_peak_days", "_replay", b"_replay", "count", b"count", "keep_days", b"keep_days", "keep_peak_days", b"keep_peak_days", "method", b"method", "per_month", b"per_month", "replay", b"replay"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__count: _TypeAlias = _typing.Literal["count"]  # noqa: Y015
     _WhichOneofArgType__count: _TypeAlias = _typing.Literal["_count", b"_count"]  # noqa: Y015
     _WhichOneofReturnType__keep_peak_days: _TypeAlias = _typing.Literal["keep_peak_days"]  # noqa: Y015
     _WhichOneofArgType__keep_peak_days: _TypeAlias = _typing.Literal["_keep_peak_days", b"_keep_peak_days"]  # noqa: Y015
+    _WhichOneofReturnType__replay: _TypeAlias = _typing.Literal["replay"]  # noqa: Y015
+    _WhichOneofArgType__replay: _TypeAlias = _typing.Literal["_replay", b"_replay"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__count) -> _WhichOneofReturnType__count | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__keep_peak_days) -> _WhichOneofReturnType__keep_peak_days | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__replay) -> _WhichOneofReturnType__replay | None: ...
 
 Global___DayChoice: _TypeAlias = DayChoice  # noqa: Y015

@@ -33,6 +33,7 @@ from gridwright_plugins.technologies.storage.backup import (
     keeps_reserve,
     through_spell,
 )
+from gridwright_plugins.technologies.storage.linking import Linking
 from gridwright_plugins.technologies.storage.wear import (
     Bank,
     PlannedWear,
@@ -158,7 +159,7 @@ class Storage(Technology[storage_pb2.Storage]):
         unit.require(named("energy"), above_floor <= usable * (options.max_soc - lowest))
         if (kept := keeps_reserve(options, unit)).any():
             unit.require(named("reserve_soc"), stored >= usable * options.reserve_soc, kept)
-        after_step = self._after_step(unit, (charge, discharge, stored), named)
+        after_step = self._after_step(unit, (charge, discharge, stored), usable, named)
         unit.require(named("state of charge"), stored == after_step)
         if options.HasField("boundary_soc") and not unit.spell:
             closes_cycle = np.roll(unit.steps.opens_cycle, -1)
@@ -210,7 +211,7 @@ class Storage(Technology[storage_pb2.Storage]):
         unit.between("state of charge", lowest * usable, stored, options.max_soc * usable)
         if (kept := keeps_reserve(options, unit)).any():
             unit.at_most("reserve_soc", usable * options.reserve_soc * kept, stored)
-        after_step = self._after_step(unit, (charge, discharge, stored), named)
+        after_step = self._after_step(unit, (charge, discharge, stored), usable, named)
         unit.equal("storage balance", stored, after_step)
         if options.HasField("boundary_soc") and not unit.spell:
             starts = stored[unit.steps.previous[unit.steps.opens_cycle]]
@@ -258,12 +259,17 @@ class Storage(Technology[storage_pb2.Storage]):
         self,
         unit: UnitOperation | UnitReplay,
         flows: tuple[Any, Any, Any],
+        usable: Any,
         named: Callable[[str], str],
     ) -> Any:
         charge, discharge, stored = flows
         before = stored[unit.steps.previous]
         if unit.spell:
             before = through_spell(self.options, unit, flows, named)
+        elif linking := Linking.of(self.options, unit):
+            lowest = floor_share(self.options, unit), self.options.reserve_soc
+            floor = np.maximum(lowest[0], lowest[1] * keeps_reserve(self.options, unit))
+            before = linking.before(unit, stored, usable, floor, named)
         return stored_after(self.options, before, charge, discharge, unit.steps.hours)
 
     def _deliver(self, unit: UnitScope, charge: Any, discharge: Any) -> None:
