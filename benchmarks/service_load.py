@@ -116,8 +116,6 @@ def status_seconds(address: str, name: str, clients: int, calls: int) -> list[fl
 def both_cores_solving(client: Client) -> Iterator[str]:
     """Yield the name of one of the long solves that run throughout."""
     study = gridwright.load_study(EXAMPLE, {"solver.strategy": "direct", "solver.backend": "highs"})
-    study.time.ClearField("choose_days")
-    del study.time.days[:]
     names = [client.submit(study).name for _ in range(CORES)]
     try:
         for name in names:

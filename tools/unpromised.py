@@ -6,7 +6,7 @@ HANDED_TO_PLUGINS = frozenset(
         *("PeriodScope", "SiteScope", "UnitScope"),
         *("BlockScope", "Operation", "SiteOperation", "UnitOperation"),
         *("ReplayScope", "PlanReplay", "PeriodReplay", "SiteReplay", "UnitReplay"),
-        *("Checkpoint", "Run", "Spell"),
+        *("Checkpoint", "DaySequence", "Run", "Spell"),
     ]
 )
 """Only the engine constructs these."""

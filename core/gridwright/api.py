@@ -55,6 +55,8 @@ from gridwright.errors import unknown as unknown
 from gridwright.explain.baselines import solve_baseline as solve_baseline
 from gridwright.explain.baselines import without_technologies as without_technologies
 from gridwright.explain.peaks import branch_peaks as branch_peaks
+from gridwright.explain.whole_year import over_whole_year as over_whole_year
+from gridwright.explain.whole_year import whole_year_words as whole_year_words
 from gridwright.explain.words import account_name as account_name
 from gridwright.explain.words import comparisons as comparisons
 from gridwright.explain.words import recommendation as recommendation
@@ -101,6 +103,7 @@ from gridwright.solving.isolation import isolated as isolated
 from gridwright.solving.pool import Pool as Pool
 from gridwright.solving.run import Run as Run
 from gridwright.solving.solver import Solver as Solver
+from gridwright.study.calendar import DaySequence as DaySequence
 from gridwright.study.calendar import Stamps as Stamps
 from gridwright.study.calendar import Steps as Steps
 from gridwright.study.calendar import format_stamp as format_stamp

@@ -22,6 +22,8 @@ from gridwright.study.rules import with_defaults
 from gridwright.system.context import Context
 from gridwright.v1.result_pb2 import Progress, Result
 from gridwright.v1.study_pb2 import SolverOptions, Study
+from gridwright.whole_year.figures import settle_for_whole_year, unchecked_days, write_savings
+from gridwright.whole_year.rounds import wants_replay
 
 FORMAT_VERSION = 1
 
@@ -56,11 +58,17 @@ class Engine:
         result.currency = horizon.currency
         if horizon.HasField("first_year"):
             result.first_year = horizon.first_year
-        result.warnings.extend(context.warnings())
         run = Run(
             self.registry, options, limits, self.resources, self.listener, result.method, started
         )
-        model, point = settle(context, run, result)
+        first, year = context, None
+        if wants_replay(study.time):
+            model, point, year = settle_for_whole_year(first, run, result)
+            context = model.context
+        else:
+            result.warnings.extend(context.warnings())
+            model, point = settle(context, run, result)
+            result.warnings.extend(unchecked_days(context) if reflect and point else ())
         if reflect:
             resources = replace(self.resources, checkpoint=None)
             aside = replace(self, resources=resources, listener=None, deadline=limits.deadline)
@@ -69,7 +77,9 @@ class Engine:
                 formulation.reflect(context, result, functools.partial(aside._resolve, solved))
             if not context.study.explain.skip:
                 explain(model, point, result, aside._inquiry(context, run, self.deadline, solved))
-        _record_provenance(context, result)
+            if year is not None:
+                write_savings(*year, aside._inquiry(context, run, self.deadline, solved), result)
+        _record_provenance(first, result)
         result.method.seconds = time.monotonic() - started
         return result
 

@@ -65,6 +65,9 @@ def tables(result: Result) -> dict[str, Table]:
         "shortfalls": _listing(explanation.shortfalls, explanation_pb2.Shortfall),
         "dispatch": _dispatch(result),
     } | _labelled_traces(result)
+    if (whole := result.whole_year).HasField("objective"):
+        named["whole_year_costs"] = _listing(whole.costs, result_pb2.CostLine)
+        named["whole_year_bills"] = _listing(whole.bills, bill_pb2.Bill)
     return {name: with_calendar_years(result, table) for name, table in named.items()}
 
 
@@ -151,6 +154,11 @@ class Plan:
     def objective(self) -> float | None:
         """Money at present value; None without a plan."""
         return self.result.objective if self.result.HasField("objective") else None
+
+    @property
+    def whole_year(self) -> result_pb2.WholeYear | None:
+        """With `choose_days`: the plan's cost and savings over every step. `objective` is the days'."""
+        return self.result.whole_year if self.result.HasField("whole_year") else None
 
     @property
     def bound(self) -> float | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from gridwright.algebra.problem import Outcome, Point
@@ -12,6 +13,7 @@ from gridwright.audit.verdict import audit
 from gridwright.errors import SolverError
 from gridwright.model.model import Model
 from gridwright.model.readout import write_layout, write_plan
+from gridwright.solving.held import solve_if_decided
 from gridwright.solving.polish import polish
 from gridwright.solving.run import Run
 from gridwright.solving.solver import Solver
@@ -21,6 +23,7 @@ from gridwright.v1.result_pb2 import Result
 
 _ROUNDING = 1e-6
 """As a share of the largest cost line: the audit prices the plan again from its own sums."""
+_SHORT_PERIOD_STEPS = 1_000
 _FAR_APART = (
     "That comes of numbers many powers of ten apart; bring any very large limit or cost nearer the "
     "rest, or try another backend."
@@ -53,7 +56,7 @@ def settle(context: Context, run: Run, result: Result) -> tuple[Model, Point | N
         del run.method.progress[:]
         careful = replace(run.limits, careful=True)
         try:
-            again = _attempt(context, replace(_afresh(run, "careful"), limits=careful))
+            again = _attempt(context, replace(afresh(run, "careful"), limits=careful))
         except SolverError as error:
             run.note(f"That solve failed: {error}.")
         else:
@@ -69,7 +72,7 @@ def _rank(attempt: _Attempt) -> tuple[bool, bool, float]:
     return attempt.point is None, not is_proven, result.objective if attempt.point else 0.0
 
 
-def _afresh(run: Run, name: str) -> Run:
+def afresh(run: Run, name: str) -> Run:
     """Return the run for a further solve, whose state must not be taken for the first one's."""
     if (path := run.resources.checkpoint) is None:
         return run
@@ -84,7 +87,7 @@ def _attempt(context: Context, run: Run) -> _Attempt:
     for number, ceiling in enumerate(ceilings):
         if ceilings != [math.inf]:
             model = Model(context, ceiling=ceiling)
-        outcome = _optimise(model, _afresh(run, str(number)) if number else run)
+        outcome = _optimise(model, afresh(run, str(number)) if number else run)
         if outcome.point is None:
             if held is not None and outcome.limit:
                 return _unfinished(context, replace(held, limit=outcome.limit), run)
@@ -114,10 +117,22 @@ def _unfinished(context: Context, outcome: Outcome, run: Run) -> _Attempt:
 def _optimise(model: Model, run: Run) -> Outcome:
     run.method.strategy = run.options.strategy or "auto"
     solve = run.plugin("strategy", run.method.strategy).solve
+    if run.method.strategy == "auto" and _is_a_long_replay(model) and not run.limits.careful:
+        solve = functools.partial(_by_period, proceed=solve)
     for formulation in model.context.formulations:
         solve = functools.partial(formulation.solve, proceed=solve)
     outcome: Outcome = solve(model, run)
     return outcome
+
+
+def _is_a_long_replay(model: Model) -> bool:
+    context, fixed = model.context, model.context.study.fixed
+    is_long = len(context.periods) > 1 and len(context.steps) > _SHORT_PERIOD_STEPS
+    return is_long and bool(context.assets) and fixed.no_other_technologies
+
+
+def _by_period(model: Model, run: Run, proceed: Callable[[Model, Run], Outcome]) -> Outcome:
+    return solve_if_decided(model, run) or proceed(model, run)
 
 
 def _audited(model: Model, outcome: Outcome, run: Run) -> _Attempt:

@@ -9,7 +9,8 @@ series:
   shops: {file: ../data/synthetic.csv, column: office, scale: 0.2}
   sun: {file: ../data/synthetic.csv, column: sun}
 time:
-  choose_days: {count: 4}
+  # Without `replay: false` the plan is held to every hour, which takes about a minute.
+  choose_days: {count: 4, replay: false}
 tariffs:
   business:
     energy: [{price: 0.16, days: weekdays, from_hour: 12, to_hour: 20}, {price: 0.09}]

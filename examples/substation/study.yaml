@@ -5,8 +5,6 @@ horizon: {years: 15, discount_rate: 0.07}
 series:
   campus: {file: ../data/synthetic.csv, column: campus}
   sun: {file: ../data/synthetic.csv, column: sun}
-time:
-  choose_days: {count: 6}
 tariffs:
   wholesale:
     energy:

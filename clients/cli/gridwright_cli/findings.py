@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
+from gridwright.explain.whole_year import over_whole_year
 from gridwright.plugins.v1.bilevel_pb2 import BilevelDetails
 from gridwright.plugins.v1.finance_pb2 import FinanceDetails
 from gridwright.plugins.v1.lindistflow_pb2 import LindistflowDetails
@@ -23,7 +24,7 @@ def findings(result: Result) -> dict[str, list[str]]:
         "More capacity": list(_capacity(result)),
         "Network": list(_network(result)),
         "Investors": list(_investors(details_of(result, BilevelDetails))),
-        "Finance": list(_finance(details_of(result, FinanceDetails))),
+        "Finance": list(_finance(details_of(over_whole_year(result), FinanceDetails))),
     }
 
 

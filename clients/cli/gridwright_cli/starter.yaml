@@ -11,8 +11,8 @@ series:                   # synthetic.csv is made up. Point these at your own fi
   office: {file: synthetic.csv, column: office}
   sun: {file: synthetic.csv, column: sun}       # kW per kW of panels.
 
-time:                     # Leave this out to model every hour of the year.
-  choose_days: {count: 1, per_month: true}      # A typical day and the peak day of each month.
+# Every hour of the year is modelled. A very large study can plan on a few days instead:
+# time: {choose_days: {count: 2, per_month: true}}
 
 tariffs:
   business:

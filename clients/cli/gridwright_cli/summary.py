@@ -6,6 +6,7 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from gridwright.explain.whole_year import over_whole_year, whole_year_words
 from gridwright.explain.words import account_name, comparisons, verdict
 from gridwright.study.years import year_number
 from gridwright.v1 import result_pb2 as pb
@@ -33,7 +34,7 @@ def summarise(result: pb.Result) -> str:
     """Return what a planner wants to see first."""
     parts = [f"{result.study}: {verdict(result)}"]
     if result.HasField("objective"):
-        parts += [*_decisions(result), _costs(result), *_explanations(result)]
+        parts += [*_decisions(result), _costs(over_whole_year(result)), *_explanations(result)]
         parts.append("\n".join(_assurance(result)))
     explanation = result.explanation
     parts += [
@@ -101,12 +102,14 @@ def _costs(result: pb.Result) -> str:
         rows.append((f"CVaR at {risk.confidence * 100:g}%", risk.cvar))
     rows.append(("objective", result.objective))
     shown = [[name, f"{money:,.0f}"] for name, money in rows]
-    title = f"Cost, in {result.currency}" if result.currency else "Cost"
+    title = "Cost over the whole year" if result.whole_year.HasField("objective") else "Cost"
+    title += f", in {result.currency}" * bool(result.currency)
     return f"{title}\n{table(['account', 'present value'], shown)}"
 
 
 def _explanations(result: pb.Result) -> Iterator[str]:
-    for title, sentences in ({"Compared": comparisons(result)} | findings(result)).items():
+    leading = {"Compared": comparisons(result), "Chosen days": whole_year_words(result)}
+    for title, sentences in (leading | findings(result)).items():
         if sentences:
             yield "\n".join([title, *(_wrapped(sentence, "  ") for sentence in sentences)])
 
@@ -120,6 +123,7 @@ def _wrapped(text: str, indent: str = "") -> str:
 def _assurance(result: pb.Result) -> Iterator[str]:
     method, audit = result.method, result.audit
     proof = f"Proven within {result.gap:.4%} of the best" if result.HasField("gap") else "No bound"
+    proof += " on the modelled days" * result.HasField("whole_year")
     solvers = f" on {method.backend}" if method.backend else ""
     yield f"{proof}, by {method.strategy}{solvers} in {method.seconds:.1f} s."
     if audit.bound_word_of:

@@ -7,6 +7,7 @@ from collections import defaultdict
 from gridwright.abilities.calling import engine_of
 from gridwright.analysis.sweep_cases import check_count, study_of
 from gridwright.errors import SolverError, StudyError
+from gridwright.explain.whole_year import over_whole_year
 from gridwright.explain.words import recommendation
 from gridwright.hookspecs import hookimpl
 from gridwright.interfaces.ability import Ability, Call
@@ -54,10 +55,12 @@ def _record(result: Result, run: Sweep.Run) -> None:
     run.warnings.extend(result.warnings)
     if result.HasField("objective"):
         run.objective = result.objective
+    if result.whole_year.HasField("objective"):
+        run.whole_year_objective = result.whole_year.objective
     if result.HasField("gap"):
         run.gap = result.gap
     for name in ("wires_only", "do_nothing"):
-        if (baseline := getattr(result.explanation, name)).feasible:
+        if (baseline := getattr(over_whole_year(result).explanation, name)).feasible:
             run.savings.add(name=name, value=baseline.saving)
     sizes: dict[str, float] = defaultdict(float)
     for built in result.investments:

@@ -15,6 +15,7 @@ from gridwright.analysis.futures import FutureSet
 from gridwright.analysis.information import add_information, neutral_context
 from gridwright.analysis.replay import replay
 from gridwright.analysis.variants import changed, decisions, with_options
+from gridwright.audit.periods import on_days_of
 from gridwright.engine import Engine
 from gridwright.errors import Issue, StudyError, unknown
 from gridwright.interfaces.formulation import Formulation
@@ -35,14 +36,20 @@ _MOST_LEVELS = 100
 def assess(engine: Engine, study: Study, options: AssessmentOptions) -> Assessment:
     """Report a plan's cost and reliability over futures, and whatever else the options ask."""
     context = Context(study, engine.registry)
-    stored = without_series(options.plan) if options.HasField("plan") else None
+    given = options.plan
+    stored = without_series(given) if options.HasField("plan") else None
     options = with_defaults(changed(options, plan=None))
     neutral = neutral_context(context, options) if options.information else None
     issues = [*_option_issues(context, neutral, options), *_plan_issues(context, stored)]
     if issues:
         raise StudyError(issues)
     batch, futures = Batch(engine), _futures(context, options)
-    plan = stored or without_series(engine.solve(study, reflect=False))
+    solved = given if stored else engine.solve(study, reflect=False)
+    plan = stored or without_series(solved)
+    if solved.whole_year.rounds > 1:  # It was given further days, and is replayed on those too.
+        context = on_days_of(solved, context)
+        futures = _futures(context, options)
+        neutral = neutral and neutral_context(context, options)
     answer = Assessment(
         study=study.name,
         plan=plan,

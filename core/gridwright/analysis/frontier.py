@@ -16,6 +16,7 @@ from gridwright.system.context import Context
 from gridwright.v1 import result_pb2
 from gridwright.v1.analysis_pb2 import Frontier, FrontierOptions, FrontierPoint
 from gridwright.v1.study_pb2 import Study
+from gridwright.whole_year.figures import unchecked_days
 
 _DEFAULT_POINTS = 5
 _MOST_LIMITS = 200
@@ -31,6 +32,7 @@ def frontier(engine: Engine, study: Study, options: FrontierOptions) -> Frontier
     batch, work = Batch(engine), functools.partial(_point, context.original)
     size = operating_values(context, len(context.periods))
     answer = Frontier(study=study.name, confidence=cvar.confidence, warnings=context.warnings())
+    answer.warnings.extend(unchecked_days(context))
     ends = batch.map("Finding both ends", work, [cvar, changed(cvar, weight=1.0)], size)
     answer.points.extend(ends[:1])
     is_whole = len(ends) == 2 and all(map(has_plan, ends))

@@ -23,6 +23,8 @@ def sweep_table(sweep: Sweep) -> dict[str, list[Any]]:
         key: [_typed(run["values"][key]) for run in runs] for key in names("values")
     }
     columns |= {name: [run[name] for run in runs] for name in ("status", "objective")}
+    if any("whole_year_objective" in run for run in runs):
+        columns["over the whole year"] = [run.get("whole_year_objective") for run in runs]
     for name in names("savings")[:1]:
         title = f"saving on {name.replace('_', ' ').replace('do ', 'doing ')}"
         columns[title] = [run["savings"].get(name) for run in runs]
@@ -43,6 +45,7 @@ def sweep_json(sweep: Sweep) -> str:
 
 def _plain(run: Sweep.Run) -> dict[str, Any]:
     status = Status.Name(run.status).removeprefix("STATUS_").lower()
+    is_replayed = run.HasField("whole_year_objective")
     return {
         "values": {setting.key: setting.value for setting in run.values},
         "status": status if run.status else "failed",
@@ -53,7 +56,7 @@ def _plain(run: Sweep.Run) -> dict[str, Any]:
         "upgrade_years": {upgrade.branch: upgrade.year for upgrade in run.upgrade_years},
         "recommendation": run.recommendation,
         "warnings": list(run.warnings),
-    }
+    } | ({"whole_year_objective": run.whole_year_objective} if is_replayed else {})
 
 
 def _typed(value: str) -> float | str:

@@ -14,15 +14,15 @@ from gridwright.v1.time_pb2 import Day
 
 def replayed_periods(context: Context, result: Result) -> Iterator[PeriodReplay]:
     """Yield each period of a plan as the audit sees it. The result is left as it is."""
-    context, copy = _on_days_of(result, context), Result()
+    context, copy = on_days_of(result, context), Result()
     copy.CopyFrom(result)
     plan = PlanReplay(context, copy)
     for period, reported in zip(context.periods, copy.periods, strict=True):
         yield PeriodReplay(Record.of(plan, period, reported))
 
 
-def _on_days_of(result: Result, context: Context) -> Context:
-    """A plan may have been given further days, or come from a release that chose others."""
+def on_days_of(result: Result, context: Context) -> Context:
+    """Return a context on the days of a plan: more may have been added, or others chosen."""
     steps = result.steps
     if not context.given.time.HasField("choose_days") or not steps.times:
         return context
@@ -32,4 +32,4 @@ def _on_days_of(result: Result, context: Context) -> Context:
         time.days.extend(Day(date=date, weight=weight) for date, weight in weights.items())
     if time == context.study.time:
         return context
-    return Context(with_time(context.original, time), context.registry)
+    return Context(with_time(context.given, time), context.registry)

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from gridwright.explain.whole_year import over_whole_year
 from gridwright.study.years import year_name, year_number
 from gridwright.v1 import result_pb2 as pb
 from gridwright.v1.explanation_pb2 import Baseline
@@ -30,7 +31,11 @@ _LIMITS = {
 
 def verdict(result: Result) -> str:
     """Return what the solve established."""
-    return _VERDICTS[result.status] + _LIMITS.get(result.limit, "")
+    words = _VERDICTS[result.status] + _LIMITS.get(result.limit, "")
+    if not result.HasField("whole_year"):
+        return words
+    held = "holds over" if result.whole_year.meets_limits else "BREAKS A LIMIT over"
+    return f"{words}, for the modelled days; it {held} the whole year"
 
 
 def recommendation(result: Result) -> list[str]:
@@ -62,6 +67,7 @@ def recommendation(result: Result) -> list[str]:
 
 def comparisons(result: Result) -> list[str]:
     """Return how the plan compares with wires only and with doing nothing."""
+    result = over_whole_year(result)
     explanation = result.explanation
     wires, nothing = explanation.wires_only, explanation.do_nothing
     sentences = list(_against("wires only", wires))

@@ -169,6 +169,7 @@ class Sweep(_message.Message):
         VALUES_FIELD_NUMBER: _builtins.int
         STATUS_FIELD_NUMBER: _builtins.int
         OBJECTIVE_FIELD_NUMBER: _builtins.int
+        WHOLE_YEAR_OBJECTIVE_FIELD_NUMBER: _builtins.int
         GAP_FIELD_NUMBER: _builtins.int
         SAVINGS_FIELD_NUMBER: _builtins.int
         SIZES_FIELD_NUMBER: _builtins.int
@@ -179,6 +180,8 @@ class Sweep(_message.Message):
         """Unspecified where the solver failed; `recommendation` then holds the cause."""
         objective: _builtins.float
         """Money at present value. Absent without a plan."""
+        whole_year_objective: _builtins.float
+        """With `choose_days`: its objective over the whole year, to which its savings then belong."""
         gap: _builtins.float
         """As in `Result`."""
         recommendation: _builtins.str
@@ -209,6 +212,7 @@ class Sweep(_message.Message):
             values: _abc.Iterable[Global___Setting] | None = ...,
             status: _result_pb2.Status.ValueType = ...,
             objective: _builtins.float | None = ...,
+            whole_year_objective: _builtins.float | None = ...,
             gap: _builtins.float | None = ...,
             savings: _abc.Iterable[Global___Sweep.Amount] | None = ...,
             sizes: _abc.Iterable[Global___Sweep.Amount] | None = ...,
@@ -216,18 +220,22 @@ class Sweep(_message.Message):
             recommendation: _builtins.str = ...,
             warnings: _abc.Iterable[_builtins.str] | None = ...,
         ) -> None: ...
-        _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_objective", b"_objective", "gap", b"gap", "objective", b"objective"]  # noqa: Y015
+        _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_objective", b"_objective", "_whole_year_objective", b"_whole_year_objective", "gap", b"gap", "objective", b"objective", "whole_year_objective", b"whole_year_objective"]  # noqa: Y015
         def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_objective", b"_objective", "gap", b"gap", "objective", b"objective", "recommendation", b"recommendation", "savings", b"savings", "sizes", b"sizes", "status", b"status", "upgrade_years", b"upgrade_years", "values", b"values", "warnings", b"warnings"]  # noqa: Y015
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_objective", b"_objective", "_whole_year_objective", b"_whole_year_objective", "gap", b"gap", "objective", b"objective", "recommendation", b"recommendation", "savings", b"savings", "sizes", b"sizes", "status", b"status", "upgrade_years", b"upgrade_years", "values", b"values", "warnings", b"warnings", "whole_year_objective", b"whole_year_objective"]  # noqa: Y015
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
         _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
         _WhichOneofReturnType__objective: _TypeAlias = _typing.Literal["objective"]  # noqa: Y015
         _WhichOneofArgType__objective: _TypeAlias = _typing.Literal["_objective", b"_objective"]  # noqa: Y015
+        _WhichOneofReturnType__whole_year_objective: _TypeAlias = _typing.Literal["whole_year_objective"]  # noqa: Y015
+        _WhichOneofArgType__whole_year_objective: _TypeAlias = _typing.Literal["_whole_year_objective", b"_whole_year_objective"]  # noqa: Y015
         @_typing.overload
         def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
         @_typing.overload
         def WhichOneof(self, oneof_group: _WhichOneofArgType__objective) -> _WhichOneofReturnType__objective | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__whole_year_objective) -> _WhichOneofReturnType__whole_year_objective | None: ...
 
     STUDY_FIELD_NUMBER: _builtins.int
     RUNS_FIELD_NUMBER: _builtins.int

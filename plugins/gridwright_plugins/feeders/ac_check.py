@@ -61,6 +61,7 @@ class AcReplay:
             return None
         study, options = Study(), lindistflow_pb2.Lindistflow()
         study.CopyFrom(self._context.original)
+        study.time.CopyFrom(self._context.given.time)
         options.CopyFrom(self._options)
         given = {(margin.bus, margin.phases): margin for margin in options.margins}
         for node in np.flatnonzero(self._voltage_margins.any(axis=0)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from gridwright.api import Report, Section, hookimpl, verdict, year_name
+from gridwright.api import Report, Section, hookimpl, over_whole_year, verdict, year_name
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
 
@@ -51,10 +51,10 @@ class HtmlPage(Report):
 
         of_plans = [builds, wires, money, bills, dispatch, risk, feeders, signal]
         of_plans *= result.HasField("objective")
+        in_money = over_whole_year(result)
         for module in (recommendation, *of_plans, assurance):
-            yield from _surviving(
-                module.__name__.rpartition(".")[2], module.sections, study, result
-            )
+            shown = in_money if module in (money, bills, risk) else result
+            yield from _surviving(module.__name__.rpartition(".")[2], module.sections, study, shown)
 
 
 def _surviving(name: str, source: Source, study: Study, result: Result) -> list[Section]:

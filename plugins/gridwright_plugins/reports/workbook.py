@@ -14,9 +14,11 @@ from gridwright.api import (
     account_name,
     comparisons,
     hookimpl,
+    over_whole_year,
     recommendation,
     tables,
     verdict,
+    whole_year_words,
 )
 from gridwright.v1.result_pb2 import CostLine, Result
 from gridwright.v1.study_pb2 import Study
@@ -53,6 +55,7 @@ class Workbook(Report):
 
 def _sheets(result: Result) -> Iterator[Sheet]:
     yield "Summary", ["study", result.study], _summary(result)
+    result = over_whole_year(result)
     if result.HasField("objective"):
         header = [
             "year",
@@ -90,6 +93,8 @@ def _summary(result: Result) -> Iterator[Sequence[Any]]:
     yield "status", verdict(result)
     yield from (("recommendation", sentence) for sentence in recommendation(result))
     yield from (("comparison", sentence) for sentence in comparisons(result))
+    yield from (("chosen days", sentence) for sentence in whole_year_words(result))
+    result = over_whole_year(result)
     if result.HasField("objective"):
         yield "objective, present value", result.objective
         yield "expected cost, present value", result.risk.expected_cost

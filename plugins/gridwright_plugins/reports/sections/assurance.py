@@ -31,7 +31,8 @@ def _convergence(result: Result) -> Iterator[Part]:
     text = f"{solved} in {method.seconds:.1f} s."
     if result.HasField("gap"):
         text += (
-            f" The plan's objective is {number(result.objective)}, and it is proven that none is below "
+            f" The plan's objective{' on the modelled days' * result.HasField('whole_year')} is "
+            f"{number(result.objective)}, and it is proven that none is below "
             f"{number(result.bound)}: a gap of {result.gap:.4%}. {result.audit.bound_proof}"
         )
     elif result.HasField("objective"):

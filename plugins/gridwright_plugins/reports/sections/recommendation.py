@@ -12,7 +12,9 @@ from gridwright.api import (
     Part,
     Section,
     comparisons,
+    over_whole_year,
     recommendation,
+    whole_year_words,
 )
 from gridwright.v1.explanation_pb2 import Shortfall
 from gridwright.v1.result_pb2 import Result
@@ -26,7 +28,8 @@ def sections(study: Study, result: Result) -> Iterator[Section]:
     """Yield the recommendation, and the detail of any limit that cannot be met."""
     parts: list[Part] = [*recommendation(result)]
     if result.audit.passed:
-        parts += [Figures(dict(_figures(result))), *comparisons(result)]
+        parts += [Figures(dict(_figures(over_whole_year(result)))), *comparisons(result)]
+        parts += whole_year_words(result)
     yield Section("Recommendation", parts, 0)
     said = " ".join(recommendation(result))
     cautions = [text for text in (*result.warnings, *result.explanation.notes) if text not in said]
@@ -57,7 +60,8 @@ def _figures(result: Result) -> Iterator[tuple[str, str]]:
     else:
         yield f"Cost at present value, {result.currency}".rstrip(", "), headline(result.objective)
     if result.HasField("gap"):
-        yield "Proven optimal within", f"{max(result.gap, 1e-4):.2%}"
+        days = "On the modelled days, proven" if result.HasField("whole_year") else "Proven optimal"
+        yield f"{days} within", f"{max(result.gap, 1e-4):.2%}"
 
 
 def _shortfall(result: Result, shortfall: Shortfall) -> Iterator[Part]:
