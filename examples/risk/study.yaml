@@ -6,7 +6,11 @@ series:
   office: {file: ../data/synthetic.csv, column: office}
   sun: {file: ../data/synthetic.csv, column: sun}
 time:
-  choose_days: {count: 3}
+  days:
+    - {date: 2025-02-25, weight: 132}
+    - {date: 2025-07-23, weight: 1}
+    - {date: 2025-08-17, weight: 104}
+    - {date: 2025-09-08, weight: 128}
 tariffs:
   retail:
     energy:
