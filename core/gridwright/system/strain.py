@@ -71,6 +71,7 @@ def _distinct_periods(context: Context, stage: Stage) -> Iterator[Period]:
 def _stresses(site: SiteScope) -> Iterator[tuple[object, Array]]:
     """Yield the series that a site must cope with, signed so that higher is harder."""
     yield site.label, site.load
+    yield from (((site.label, carrier), kw) for carrier, kw in site.demands.items())
     for asset in site.context.assets_at[site.spec.name]:
         for number, stress in enumerate(asset.technology.stresses()):
             if stress.sets_size:

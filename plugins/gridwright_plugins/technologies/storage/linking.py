@@ -66,7 +66,11 @@ class Linking:
         return stored[unit.steps.previous] * ~self._opens + own * self._opens
 
     def _operate(
-        self, unit: UnitOperation, stored: Expr, window: tuple[Any, Any], named: Callable[[str], str]
+        self,
+        unit: UnitOperation,
+        stored: Expr,
+        window: tuple[Any, Any],
+        named: Callable[[str], str],
     ) -> Expr:
         """floor ≤ stored + shift × kept ≤ ceiling on every date, through the room of its day."""
         sequence = self._sequence
