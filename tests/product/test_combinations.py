@@ -16,7 +16,17 @@ HOURS = np.arange(24)
 FORMULATIONS = {
     "bilevel": {"investors": ["shop"], "required_return": 0.12, "skip_comparisons": True},
     "cvar": {"confidence": 0.7, "weight": 0.5},
-    "finance": {"tax_rate": 0.2, "incentives": {"pv": {"tax_credit": 0.3}}},
+    "finance": {
+        "tax_rate": 0.2,
+        "incentives": {
+            "pv": {"tax_credit": 0.3, "credit_last_year": 2030, "bonus": 0.5, "bonus_last_year": 1},
+            "field": {"production_credit": {"price": 0.03, "years": 7}},
+            "battery": {"rebate_share": 0.2, "max_rebate": 5000, "rebate_taxable": True},
+        },
+        "capital_budget": 1_500_000,
+        "yearly_capital_budget": [250_000],
+        "third_party": {"technologies": ["battery"], "discount_rate": 0.09, "tax_rate": 0.25},
+    },
     "islanding": {"outages": [{"start": "2025-01-06 20:00", "hours": 1}], "critical_share": 0.2},
     "lindistflow": {"min_voltage": 0.97},
     "nwa_timing": {"unbuilt": "deferred"},
@@ -62,6 +72,20 @@ def study_with(*names, strategy="auto"):
     if "one_of" in names:
         line["seasons"] = [{"months": [1], rating: line[rating] + 5}]
         line[f"emergency_{rating}"] = 125
+    tariffs = {
+        "retail": {"energy": [{"price": 0.2}]},
+        "wholesale": {"energy": [{"price": 0.12}], "export": {"price": 0.02}},
+    }
+    if "finance" in names:
+        # The other keys of money come with it: replacements, fade and the rules of tariffs.
+        battery |= {"fade_per_year": 0.01, "om_per_kwh_year": 2, "lifetime_years": 15}
+        battery |= {"replacements": [{"after_years": 7, "cost_per_kwh": 100}], "salvage": False}
+        tariffs["retail"]["export"] = {"net_metering": True, "bank_kwh": True}
+        tariffs["wholesale"]["export"] |= {"net_metering": True, "net_metering_max_kw": 200}
+        tariffs["wholesale"]["export"] |= {"true_up_month": 3, "max_kw": 350, "escalation": 0.02}
+        tariffs["wholesale"]["demand"] = [{"price": 60, "dates": ["01-06"], "from_hour": 16}]
+    if "surplus_only" in names:
+        tariffs["wholesale"]["export"] |= {"surplus_only": True, "price": 0.11}
     if "lindistflow" in names:
         network["source_kv"] = 4.16
         line |= {"resistance_ohm": 3, "reactance_ohm": 2}
@@ -86,13 +110,10 @@ def study_with(*names, strategy="auto"):
         },
         horizon={"years": 10, "stage_years": 5, "discount_rate": 0.07, "first_year": 2027},
         time={"days": [{"date": "2025-01-06", "weight": 365}]},
-        tariffs={
-            "retail": {"energy": [{"price": 0.2}]},
-            "wholesale": {"energy": [{"price": 0.12}], "export": {"price": 0.02}},
-        },
+        tariffs=tariffs,
         sites=[shop, depot],
         network=network,
-        formulations={name: FORMULATIONS[name] for name in names},
+        formulations={name: FORMULATIONS[name] for name in names if name in FORMULATIONS},
         solver={"strategy": strategy, "gap": 0.02},
         explain={"skip": True},
         **keys,
@@ -145,6 +166,15 @@ def test_every_built_in_is_covered():
 @pytest.mark.parametrize("name", FORMULATIONS)
 def test_the_published_row_holds(name):
     assert set(row(name)) <= set(PAGE.read_text("utf-8").splitlines())
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_surplus_only_beside_storage_takes_integers_in_operation(strategy):
+    if strategy in ("benders", "dantzig_wolfe"):
+        with pytest.raises(gridwright.GridwrightError, match="has a surplus"):
+            verdict("surplus_only", strategy=strategy)
+    else:
+        assert verdict("surplus_only", strategy=strategy) == "yes"
 
 
 if __name__ == "__main__":

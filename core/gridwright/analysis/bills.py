@@ -9,10 +9,11 @@ from gridwright.algebra.program import Label
 from gridwright.audit.bill import BillBook
 from gridwright.errors import StudyError
 from gridwright.registry import Registry, default_registry
+from gridwright.system.asset import Asset
 from gridwright.system.context import Context
 from gridwright.system.futures.tree import Period
 from gridwright.system.scope import PeriodScope, SiteScope, UnitScope
-from gridwright.system.tariffs.rates import Rates
+from gridwright.system.tariffs.exports import allowed_exports, rates_with
 from gridwright.v1.bill_pb2 import Bills
 from gridwright.v1.study_pb2 import Site, Study
 from gridwright.v1.time_pb2 import Time
@@ -29,10 +30,16 @@ def bill(study: Study, *, registry: Registry | None = None) -> Bills:
         raise StudyError.at("sites", "no meter has a tariff to bill; give a site `tariff`")
     warnings = list(context.warnings())
     for period in (period for period in context.periods if not period.stage.index):
-        drawn = [_site_draw(context, period, site, book, warnings) for site in study.sites]
+        sites = [_unmanaged(context, period, site, warnings) for site in study.sites]
+        drawn = [
+            _meter(site, site.spec.tariff, site.net_load(), [site], book)
+            if site.spec.tariff
+            else site.net_load()
+            for site in sites
+        ]
         if study.network.tariff:
             network = PeriodScope(context, period, Label(), [])
-            _meter(network, study.network.tariff, np.sum(drawn, axis=0), np.inf, book)
+            _meter(network, study.network.tariff, np.sum(drawn, axis=0), sites, book)
     bills = list(book.bills())
     total = sum(each.total for each in bills)
     return Bills(bills=bills, total=total, warnings=dict.fromkeys(warnings))
@@ -53,13 +60,16 @@ def _as_metered(study: Study) -> Study:
     return plain
 
 
-def _site_draw(
-    context: Context, period: Period, spec: Site, book: BillBook, warnings: list[str]
-) -> Array:
+def _built_kw(scope: PeriodScope, asset: Asset) -> float:
+    period = scope.period
+    return float(np.nan_to_num(scope.context.fixed.built(asset, period.stage)["kw"][period.node]))
+
+
+def _unmanaged(context: Context, period: Period, spec: Site, warnings: list[str]) -> SiteScope:
     site = SiteScope(context, period, Label(site=spec.name), [])
     site.open_site(spec)
     for asset in context.assets_at[spec.name]:
-        built = np.nan_to_num(context.fixed.built(asset, period.stage)["kw"][period.node])
+        built = _built_kw(site, asset)
         unit = UnitScope(context, period, asset.label, [])
         unit.open_unit(asset, site)
         for kw, age in ((asset.spec.existing_kw, asset.spec.existing_age_years), (built, 0)):
@@ -67,16 +77,16 @@ def _site_draw(
                 unit.produce(kw * output)
             elif kw:
                 warnings.append(f"{asset.label.place} is idle here; `solve` operates it.")
-    if not spec.tariff:
-        return site.net_load()
-    return _meter(site, spec.tariff, site.net_load(), site.exportable(), book)
+    return site
 
 
 def _meter(
-    scope: PeriodScope, tariff: str, net: Array, exportable: Array | float, book: BillBook
+    scope: PeriodScope, tariff: str, net: Array, sites: list[SiteScope], book: BillBook
 ) -> Array:
     """Bill a meter, curtailing what may not be exported, and return what it draws."""
-    rates = Rates(scope, tariff)
-    imports, exports = np.maximum(net, 0.0), np.clip(-net, 0.0, exportable) * rates.may_export
+    rates = rates_with(scope, tariff, lambda a: a.spec.existing_kw + _built_kw(scope, a))
+    exportable = scope.exportable() if isinstance(scope, SiteScope) else np.inf
+    imports = np.maximum(net, 0.0)
+    exports = np.clip(-net, 0.0, allowed_exports(rates, exportable, sites))
     book.pay(scope, rates, imports, exports)
     return imports - exports

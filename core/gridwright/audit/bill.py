@@ -57,6 +57,15 @@ class _Metered:
         if (intervals := rates.intervals) is not None:
             self.demand = (np.bincount(intervals, imports) / np.bincount(intervals))[intervals]
         self.peak_kw = self._peaks(np.ones(len(imports), bool))
+        self.bought = imports
+        """The kW that pay each period's first price."""
+        self.counted = imports - exports if rates.tariff.export.net_metering else imports
+        """The kW that count towards tiers."""
+        self.surplus_kwh = max(self._monthly(exports - imports).sum(), 0.0)
+        if (bank := rates.bank) is not None:
+            self.bought = self.counted = bank.spread(bank.settle(bank.kwh(imports - exports))[0])
+        if (pool := rates.pooled_bank) is not None:
+            self.surplus_kwh = pool.settle(pool.kwh(imports - exports))[1][-1]
 
     def usage(self) -> dict[str, Array]:
         """Return what is metered in each month."""
@@ -69,17 +78,22 @@ class _Metered:
         energy = growth * self._energy_charges()
         demand = growth * sum(map(self._demand_charges, rates.demand), np.zeros(len(rates.months)))
         credit = rates.export_growth[..., None] * self._monthly(self.exports * rates.export_price)
-        if rates.is_capped and (credit.any() or energy.min() < 0):
-            credit = energy - _after_carrying_credit(energy - credit)
+        order = rates.credit_order
+        if rates.bank is not None:
+            credit = np.zeros_like(energy)
+        elif rates.is_capped and (credit.any() or energy.min() < 0):
+            owed, lapses = (energy - credit)[..., order], bool(rates.tariff.export.true_up_month)
+            credit[..., order] = energy[..., order] - _after_carrying_credit(owed, lapses)
         bills, top_up = energy + demand + rates.fixed - credit, np.zeros_like(energy)
         if rates.monthly_minimum is not None:
             carried = credit if rates.is_capped else 0.0
             top_up += np.maximum(rates.monthly_minimum - bills - carried, 0.0)
         if rates.yearly_minimum:
-            top_up[..., -1] += np.maximum(rates.yearly_minimum - (bills + top_up).sum(axis=-1), 0.0)
+            short = rates.yearly_minimum - (bills + top_up).sum(axis=-1)
+            top_up[..., order[-1]] += np.maximum(short, 0.0)
         if price := rates.tariff.export.surplus_price:
-            surplus = max(self._monthly(self.exports - self.imports).sum(), 0.0)
-            credit[..., -1] += price * surplus * self.scope.growth(*rates.surplus_drivers)
+            prices = price * self.scope.growth(*rates.surplus_drivers) * rates.surplus_escalation
+            credit[..., order[-1]] += self.surplus_kwh * prices / rates.escalation
         fixed = np.broadcast_to(rates.fixed, energy.shape)
         return dict(zip(_ACCOUNTS, (energy, demand, fixed, 0.0 - credit, top_up), strict=True))
 
@@ -94,9 +108,8 @@ class _Metered:
         return peaks
 
     def _energy_charges(self) -> Array:
-        rates = self.rates
-        charges = self._monthly(self.imports * rates.energy_price)
-        counted = self.imports - self.exports if rates.tariff.export.net_metering else self.imports
+        rates, counted = self.rates, self.counted
+        charges = self._monthly(self.bought * rates.energy_price)
         for tier in rates.tiers:
             kw = self._floored(self.peak_kw, tier.floors)
             threshold = tier.kwh + tier.kwh_per_kw * kw
@@ -112,7 +125,9 @@ class _Metered:
         return kw
 
     def _demand_charges(self, window: DemandWindow) -> Array:
-        billed = self._floored(self._peaks(window.steps)[window.months], window.floors)
+        peaks = self._peaks(window.steps)
+        billed = peaks.max(keepdims=True) if window.is_yearly else peaks[window.months]
+        billed = self._floored(billed, window.floors)
         charges = np.zeros(len(self.rates.months))
         charges[window.months] = window.price * billed
         for kw, rise in window.tiers:
@@ -120,9 +135,10 @@ class _Metered:
         return charges
 
 
-def _after_carrying_credit(owed: Array) -> Array:
-    """Return what is paid each month. Credit left at the year's end refunds earlier months."""
+def _after_carrying_credit(owed: Array, lapses: bool) -> Array:
+    """Return what is paid each month. Credit left at the end lapses, or refunds earlier months."""
     so_far = np.maximum(owed.cumsum(axis=-1), 0.0)
     paid = np.maximum.accumulate(so_far, axis=-1)
-    paid[..., -1] = so_far[..., -1]
+    if not lapses:
+        paid[..., -1] = so_far[..., -1]
     return np.diff(paid, axis=-1, prepend=0.0)

@@ -24,7 +24,7 @@ from gridwright.system.network.draws import draws_of, node_demand
 from gridwright.system.network.phases import Phasors, on_phase
 from gridwright.system.network.topology import bus_of
 from gridwright.system.scope import PeriodScope, SiteScope, UnitScope
-from gridwright.system.tariffs.rates import Rates
+from gridwright.system.tariffs.exports import allowed_exports, rates_with, sites_behind
 from gridwright.system.tariffs.running import pay_for_imports, pay_to_refill
 from gridwright.v1 import result_pb2
 from gridwright.v1.network_pb2 import Branch
@@ -112,16 +112,18 @@ class ReplayScope(PeriodScope):
 
     def check_meter(self, tariff: str, net: Array, exportable: Numbers) -> None:
         """Check a meter's flows against what is drawn through it, and pay its bill."""
-        rates = Rates(self, tariff)
         if self.contingency and self.contingency.per_year:
             pay_for_imports(self, tariff, np.maximum(net, 0.0))
+        stage, node = self.period.stage, self.period.node
+        rates = rates_with(self, tariff, lambda asset: self.plan.capacity(asset, stage)[node])
+        allowed = allowed_exports(rates, exportable, sites_behind(self))
         if self.contingency:
-            self.at_most("export limit", -net, exportable if rates.may_export else 0.0)
+            self.at_most("export limit", -net, allowed)
             return
         imports, exports = self.trace("import_kw"), self.trace("export_kw")
         self.equal("power balance", imports - exports, net)
         self.between("one direction at the meter", 0.0, np.minimum(imports, exports), 0.0)
-        self.at_most("export limit", exports, exportable if rates.may_export else 0.0)
+        self.at_most("export limit", exports, allowed)
         self.plan.bills.pay(self, rates, imports, exports)
 
     @property

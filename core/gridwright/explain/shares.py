@@ -25,6 +25,7 @@ from gridwright.system.network.ratings import monthly_rating
 from gridwright.system.network.topology import bus_of
 from gridwright.system.scope import PeriodScope
 from gridwright.system.streams import NETWORK_CAPACITY
+from gridwright.system.tariffs.exports import rates_with
 from gridwright.system.tariffs.rates import Rates
 from gridwright.v1.explanation_pb2 import TechnologyValue
 from gridwright.v1.network_pb2 import Branch
@@ -54,13 +55,18 @@ def shared_savings(
             if flow.asset:
                 kw = Expr.of(flow.injection, size)
                 injections[flow.asset.label] += evaluate(kw, point.master, own)
+        kw_of = {
+            asset: float(planning.capacity(period.stage).value(point.master)[period.node])
+            for asset, planning in model.assets.items()
+        }
         meters = [(n, site.spec.tariff, site.net) for n, site in operation.sites.items()]
         for site, tariff, net in [*meters, ("", context.study.network.tariff, operation.from_grid)]:
             behind = {o: kw for o, kw in injections.items() if site in ("", o.site) and kw.any()}
             if tariff and behind:
                 scope = PeriodScope(context, period, Label(site=site), [])
                 drawn = evaluate(Expr.of(net, size), point.master, own)
-                for owner, account, saved in _bill_shares(scope, tariff, drawn, behind):
+                rates = rates_with(scope, tariff, kw_of.__getitem__)
+                for owner, account, saved in _bill_shares(scope, rates, drawn, behind):
                     earned[owner][account] += saved
         for branch, owner, weight in _relief(context, period, plan, injections):
             relief[branch][owner] += weight
@@ -72,10 +78,10 @@ def shared_savings(
 
 
 def _bill_shares(
-    scope: PeriodScope, tariff: str, drawn: Array, behind: Injections
+    scope: PeriodScope, rates: Rates, drawn: Array, behind: Injections
 ) -> Iterator[tuple[Label, str, float]]:
     """Take the technologies away one by one, in each of two opposite orders, and halve each rise."""
-    context, rates = scope.context, Rates(scope, tariff)
+    context = scope.context
 
     def bill(net: Array) -> dict[str, float]:
         scope.costs.clear()

@@ -12,7 +12,9 @@ from gridwright.algebra.expression import Array, Expr, Indices, Mask
 from gridwright.errors import StudyError
 from gridwright.model.block import BlockScope
 from gridwright.model.falling_tiers import Range, rewarded_excess
-from gridwright.system.streams import DEMAND, ENERGY, EXPORT, MINIMUM_CHARGE
+from gridwright.model.kwh_bank import bank_kwh
+from gridwright.model.settlement import Sale, Settlement, excess
+from gridwright.system.streams import DEMAND, ENERGY, EXPORT
 from gridwright.system.tariffs.rates import DemandWindow, EnergyTier, Floor, Rates
 
 
@@ -26,12 +28,19 @@ class Billing:
     exports: Expr
     net_range: Callable[[], Range]
     """Bounds on imports − exports. They take time to find."""
+    sale: Sale | None = None
+    """Where net metering has a cap, the exports that are not among `exports`."""
     _sizing: dict[tuple[Floor, ...], tuple[Expr, Range]] = field(default_factory=dict)
 
     def pay(self) -> None:
         """Enter each part of a year's bill in the ledger."""
         scope, rates = self.scope, self.rates
-        at_first_price = self._monthly(self.imports * rates.energy_price)
+        bought, left = self.imports, None
+        self._counted = self.imports - self.exports if rates.tariff.export.net_metering else bought
+        if rates.bank is not None:
+            bought, left = bank_kwh(scope, rates, self._counted, self.net_range)
+            self._counted = bought
+        at_first_price = self._monthly(bought * rates.energy_price)
         charges = Expr.add_up([at_first_price, *map(self._tier, rates.tiers)])
         scope.pay("energy", charges.sum(), rates.escalation, rates.import_drivers)
         demand = [self._demand_charge(window) for window in rates.demand]
@@ -39,16 +48,19 @@ class Billing:
             scope.pay("demand", charge.sum(), rates.escalation, rates.import_drivers)
         if rates.fixed.any():
             scope.pay("fixed", Expr.of(rates.fixed.sum()), rates.escalation)
-        earned = self._monthly(self.exports * rates.export_price)
-        credits = {}
-        if rates.is_capped:
-            credits = self._pay_capped_credit(earned.sum(), charges.sum())
-        elif rates.may_export:
-            scope.pay("export", -earned.sum(), rates.escalation, rates.export_drivers)
-        if rates.tariff.export.surplus_price:
-            self._pay_surplus()
-        if rates.monthly_minimum is not None or rates.yearly_minimum:
-            self._pay_minimum(charges, Expr.add_up(demand, len(rates.months)), earned, credits)
+        earned = self._monthly(self.exports * rates.export_price * (left is None))
+        settlement = Settlement(scope, rates, charges, Expr.add_up(demand, len(rates.months)))
+        settlement.pay(earned, self.sale)
+        if price := rates.tariff.export.surplus_price:
+            paid = (self._surplus() if left is None else left) * price
+            scope.pay("export", -paid, rates.surplus_escalation, rates.surplus_drivers)
+
+    def _surplus(self) -> Expr:
+        """Return the kWh by which a year's exports exceed its imports."""
+        steps = self.scope.steps
+        least, most = (steps.energy(kw) for kw in self.net_range())
+        beyond = steps.energy(self.exports - self.imports)
+        return self._excess("surplus", EXPORT, beyond, (-most, -least))
 
     def _monthly(self, kw: Expr) -> Expr:
         months = self.rates.months
@@ -81,7 +93,10 @@ class Billing:
         return peaks[0], peaks[1]
 
     def _billed_range(self, window: DemandWindow) -> Range:
-        least, most = (kw[window.months] for kw in self._peak_range(window.steps))
+        least, most = (
+            kw.max(keepdims=True) if window.is_yearly else kw[window.months]
+            for kw in self._peak_range(window.steps)
+        )
         for floor in window.floors:
             most = np.maximum(most, floor.share * self._peak_range(floor.steps)[1].max())
         return least, most
@@ -136,11 +151,12 @@ class Billing:
 
     def _tier(self, tier: EnergyTier) -> Expr:
         is_net = self.rates.tariff.export.net_metering
-        counted = self.imports - self.exports if is_net else self.imports
-        beyond = self._monthly(counted * tier.steps) - tier.kwh
+        beyond = self._monthly(self._counted * tier.steps) - tier.kwh
         if tier.rise > 0:
             return self._excess("energy tier", ENERGY, beyond) * tier.rise
-        flows = (kw if is_net else np.maximum(kw, 0.0) for kw in self.net_range())
+        flows = [kw if is_net else np.maximum(kw, 0.0) for kw in self.net_range()]
+        if self.rates.bank is not None:
+            flows = [np.zeros(len(self.scope.steps)), np.maximum(flows[1], 0.0)]
         least, most = (
             self._monthly(Expr.of(np.where(tier.steps, kw, 0.0))).constant - tier.kwh
             for kw in flows
@@ -175,75 +191,6 @@ class Billing:
 
     def _excess(self, name: str, stream: str, amount: Expr, ends: Range | None = None) -> Expr:
         """Return max(amount, 0), where less is better; or, given its ends, where more is."""
-        scope = self.scope
         if ends is not None:
-            return rewarded_excess(scope, self.rates.name, name, stream, amount, ends)
-        typical = self._typical(amount)
-        excess = scope.variable(name, size=len(amount), typical=typical, stream=stream)
-        scope.require(name, amount <= excess, stream=stream)
-        return excess
-
-    def _typical(self, amount: Expr) -> float:
-        return self.scope.draft.builder.typical(amount)
-
-    def _pay_capped_credit(self, earned: Expr, charges: Expr) -> dict[float, Expr]:
-        """The cap binds differently for each share that export prices have of the two's growth."""
-        scope, rates = self.scope, self.rates
-        total = rates.import_growth + rates.export_growth
-        shares = _export_share(rates.import_growth, rates.export_growth)
-        typical, credits = self._typical(charges), {}
-        for share in np.unique(shares):
-            credit = scope.variable(
-                "export credit", size=1, lower=-np.inf, typical=typical, stream=EXPORT
-            )
-            scope.require("credit earned", credit <= earned * share, stream=EXPORT)
-            scope.require("credit capped", credit <= charges * (1.0 - share), stream=EXPORT)
-            scope.pay("export", -credit, rates.escalation * total * (shares == share))
-            credits[float(share)] = credit
-        return credits
-
-    def _pay_surplus(self) -> None:
-        scope, rates = self.scope, self.rates
-        least, most = (scope.steps.energy(kw) for kw in self.net_range())
-        surplus = self._excess(
-            "surplus", EXPORT, scope.steps.energy(self.exports - self.imports), (-most, -least)
-        )
-        paid = surplus * rates.tariff.export.surplus_price
-        scope.pay("export", -paid, rates.escalation, rates.surplus_drivers)
-
-    def _pay_minimum(
-        self, charges: Expr, demand: Expr, earned: Expr, credits: dict[float, Expr]
-    ) -> None:
-        """top-up ≥ minimum − bill, at each level of prices that the period meets."""
-        scope, rates = self.scope, self.rates
-        charges, earned = (
-            self._named("energy charges", ENERGY, charges),
-            self._named("earned", EXPORT, earned),
-        )
-        growths = np.stack([rates.import_growth, rates.export_growth], axis=-1)
-        for imported, exported in np.unique(growths.reshape(-1, 2), axis=0):
-            bills, top_up = (charges + demand) * imported + rates.fixed, Expr.of(0.0)
-            if not credits:
-                bills -= earned * exported
-            if rates.monthly_minimum is not None:
-                top_up = self._excess(
-                    "minimum charge", MINIMUM_CHARGE, rates.monthly_minimum - bills
-                ).sum()
-            if rates.yearly_minimum:
-                credit = credits.get(float(_export_share(imported, exported)), 0.0)
-                paid = bills.sum() + top_up - credit * (imported + exported)
-                top_up += self._excess(
-                    "yearly minimum charge", MINIMUM_CHARGE, rates.yearly_minimum - paid
-                )
-            applies = (growths == (imported, exported)).all(axis=-1)
-            scope.pay("minimum", top_up, rates.escalation * applies)
-
-    def _named(self, name: str, stream: str, amounts: Expr) -> Expr:
-        return self.scope.draft.builder.define(
-            self.scope.named(name, len(amounts), stream), amounts
-        )
-
-
-def _export_share(imported: Array, exported: Array) -> Array:
-    total = imported + exported
-    return np.round(exported / np.where(total > 0, total, 1.0), 12)
+            return rewarded_excess(self.scope, self.rates.name, name, stream, amount, ends)
+        return excess(self.scope, name, stream, amount)

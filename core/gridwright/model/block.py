@@ -40,6 +40,8 @@ class Draft:
     """Those of its contingencies, which share its builder."""
     normal: Draft | None = None
     """In a contingency, that of normal operation."""
+    past_net_metering: dict[str, list[Expr]] = field(default_factory=dict)
+    """By meter and stage, 1 at each node that has more solar than net metering allows."""
 
 
 class BlockScope(PeriodScope):

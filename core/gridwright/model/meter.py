@@ -9,8 +9,11 @@ import numpy as np
 from gridwright.algebra.expression import Array, Expr
 from gridwright.model.billing import Billing
 from gridwright.model.block import BlockScope
+from gridwright.model.export_limits import export_only_surplus, split_exports
 from gridwright.model.one_direction import keep_one_direction
+from gridwright.model.settlement import Sale
 from gridwright.system.streams import ENERGY, EXPORT
+from gridwright.system.tariffs.exports import most_kw
 from gridwright.system.tariffs.rates import Rates
 from gridwright.system.tariffs.running import pay_for_imports
 
@@ -25,14 +28,31 @@ class Meter:
         self.imports = scope.variable("import", stream=ENERGY)
         self.exports = Expr.of(0.0, len(scope.steps))
         if rates.may_export:
-            self.exports = scope.variable("export", stream=EXPORT)
+            self.exports = scope.variable(
+                "export", upper=most_kw(rates.tariff.export), stream=EXPORT
+            )
             if exportable is not None:
                 scope.require("export limit", self.exports <= exportable, stream=EXPORT)
+            if rates.tariff.export.surplus_only:
+                export_only_surplus(scope, rates, self.exports)
             keep_one_direction(scope, rates, self.imports, self.exports, lambda: self._net_range)
         scope.require("balance", self.imports - self.exports == net, stream=ENERGY)
         pair = scope.report("import_kw", self.imports), scope.report("export_kw", self.exports)
         scope.draft.exchanges.append(pair)
-        Billing(scope, rates, self.imports, self.exports, lambda: self._net_range).pay()
+        if (sides := scope.draft.past_net_metering.get(scope.label.site)) is None:
+            Billing(scope, rates, self.imports, self.exports, lambda: self._net_range).pay()
+        else:
+            self._bill_either_side(scope.at_node(sides[scope.period.stage.index]))
+
+    def _bill_either_side(self, is_past: Expr) -> None:
+        """Exports are net-metered, or all sold, by how much solar there is."""
+        scope, rates, (least, most) = self._scope, self.rates, self._net_range
+        selling = Rates(scope, rates.name, is_too_large=True)
+        keep_one_direction(scope, selling, self.imports, self.exports, lambda: self._net_range)
+        credited = split_exports(scope, rates, self.exports, is_past, -least)
+        sale = Sale(selling, self.exports - credited, is_past)
+        ends = least, np.maximum(most, 0.0)
+        Billing(scope, rates, self.imports, credited, lambda: ends, sale).pay()
 
     @cached_property
     def _net_range(self) -> tuple[Array, Array]:
@@ -52,6 +72,12 @@ def meter_contingency(scope: BlockScope, tariff: str, net: Expr, exportable: Exp
 
 def limit_export(scope: BlockScope, tariff: str, net: Expr, exportable: Expr | None) -> None:
     """All that is left of a meter where nothing is billed: it exports no more than it may."""
-    most = exportable if Rates(scope, tariff).may_export else 0.0
+    rates, sent = Rates(scope, tariff), Expr.of(-net, len(scope.steps))
+    export, most = rates.tariff.export, exportable if rates.may_export else 0.0
     if most is not None:
-        scope.require("export limit", Expr.of(-net, len(scope.steps)) <= most, stream=EXPORT)
+        scope.require("export limit", sent <= most, stream=EXPORT)
+    if export.HasField("max_kw") or export.surplus_only:
+        exports = scope.variable("export", upper=most_kw(export), stream=EXPORT)
+        scope.require("export limit", sent <= exports, stream=EXPORT)
+        if export.surplus_only:
+            export_only_surplus(scope, rates, exports)

@@ -19,6 +19,7 @@ from gridwright.algebra.program import Program
 from gridwright.errors import StudyError
 from gridwright.model.block import Draft
 from gridwright.model.capacity import AssetPlanning
+from gridwright.model.export_limits import choose_sides
 from gridwright.model.operation import Operation
 from gridwright.model.penalties import Stakes, ceilings
 from gridwright.model.planning import Planning
@@ -76,6 +77,7 @@ class Model(Problem):
             owner = self.planning.owned_by(branch=branch)
             totals[:] = owner.define_running("kw added so far", totals, lower=0.0)
         self.planning.costs.extend(self.wires.costs)
+        self._past_net_metering = choose_sides(self.planning, self.assets)
         for asset, planning in self.assets.items():
             with entered_by(asset.technology.name, self.planning.costs):
                 asset.technology.invest(planning)
@@ -155,6 +157,7 @@ class Model(Problem):
     def operation(self, number: int) -> tuple[Operation, list[Cost]]:
         """Write one period's operation, and return it with all its costs."""
         draft = Draft(self.context, self.context.periods[number], Builder(self.builder))
+        draft.past_net_metering.update(self._past_net_metering)
         operation = Operation(draft, self.assets, self.wires)
         expected = [operation]
         for contingency in self.context.contingencies:

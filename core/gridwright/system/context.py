@@ -36,7 +36,12 @@ from gridwright.system.slips import slip_warnings
 from gridwright.system.slips.series import unit_issues
 from gridwright.system.spells import Spell, lay_spells
 from gridwright.system.strain import strain_of
-from gridwright.system.tariffs.checks import coverage_issues, tariff_issues, tariff_warnings
+from gridwright.system.tariffs.checks import (
+    coverage_issues,
+    keep_billed_dates,
+    tariff_issues,
+    tariff_warnings,
+)
 from gridwright.v1.study_pb2 import Study
 
 MOST_OPERATING_VALUES = 200_000_000
@@ -73,6 +78,7 @@ class Context:
         technologies = list(self._technologies())
         with self._collecting():
             self.series = lay_out(study)
+            self._issues += keep_billed_dates(study, self.series.calendar)
             self.steps = modelled_steps(study.time, self.series.calendar)
             self._issues += coverage_issues(study, self.steps)
         self._raise_issues()

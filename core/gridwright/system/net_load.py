@@ -27,6 +27,14 @@ def barring_export(study: Study, site: Site) -> str:
     return next((name for name in on_the_way if not allows_export(study.tariffs[name])), "")
 
 
+def assured_export_kw(study: Study, site: Site) -> float:
+    """Return the kW of a site's surplus that are sure of a way to the grid."""
+    own, shared = (study.tariffs.get(name) for name in (site.tariff, study.network.tariff))
+    if barring_export(study, site) or (shared and shared.export.HasField("max_kw")):
+        return 0.0
+    return own.export.max_kw if own and own.export.HasField("max_kw") else np.inf
+
+
 def export_warnings(context: Context) -> Iterator[str]:
     """Yield what was assumed of a tariff's exports, where something could export."""
     study, names = context.study, set()

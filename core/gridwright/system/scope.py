@@ -23,7 +23,7 @@ from gridwright.system.futures.scenarios import Driver
 from gridwright.system.futures.tree import Period
 from gridwright.system.headroom import Claim, Direction, shared_limits
 from gridwright.system.ledger import Cost
-from gridwright.system.net_load import barring_export
+from gridwright.system.net_load import assured_export_kw
 from gridwright.system.spells import Spell
 from gridwright.v1.series_pb2 import Signal
 from gridwright.v1.study_pb2 import Site
@@ -202,8 +202,8 @@ class SiteScope(PeriodScope):
 
     def _curtailable(self) -> Array:
         """Return the kW of a negative load that may be curtailed, having no way to the grid."""
-        is_stranded = bool(barring_export(self.context.study, self.spec))
-        return self.adjusted("curtailable", np.maximum(-self.load, 0.0) * is_stranded)
+        stranded = -self.load - assured_export_kw(self.context.study, self.spec)
+        return self.adjusted("curtailable", np.maximum(stranded, 0.0))
 
     def _curtail(self, kw: Any) -> None:
         self.consume(kw)

@@ -252,6 +252,7 @@ class DemandCharge(_message.Message):
     TIERS_FIELD_NUMBER: _builtins.int
     RATCHETS_FIELD_NUMBER: _builtins.int
     CREDIT_FIELD_NUMBER: _builtins.int
+    DATES_FIELD_NUMBER: _builtins.int
     price: _builtins.float
     """Money per kW per month."""
     days: Global___Days.ValueType
@@ -278,6 +279,12 @@ class DemandCharge(_message.Message):
     def ratchets(self) -> _containers.RepeatedCompositeFieldContainer[Global___Ratchet]:
         """Floors under the billed kW, set by other months."""
 
+    @_builtins.property
+    def dates(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Makes it a coincident peak: `price` is billed once a year, on the highest demand in its hours
+        on these dates, written as `holidays` are. Default: it is billed each month.
+        """
+
     def __init__(
         self,
         *,
@@ -290,10 +297,11 @@ class DemandCharge(_message.Message):
         tiers: _abc.Iterable[Global___Tier] | None = ...,
         ratchets: _abc.Iterable[Global___Ratchet] | None = ...,
         credit: _builtins.bool = ...,
+        dates: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_price", b"_price", "_to_hour", b"_to_hour", "price", b"price", "to_hour", b"to_hour"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_price", b"_price", "_to_hour", b"_to_hour", "credit", b"credit", "days", b"days", "from_hour", b"from_hour", "months", b"months", "price", b"price", "ratchets", b"ratchets", "tiers", b"tiers", "to_hour", b"to_hour", "windows", b"windows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_price", b"_price", "_to_hour", b"_to_hour", "credit", b"credit", "dates", b"dates", "days", b"days", "from_hour", b"from_hour", "months", b"months", "price", b"price", "ratchets", b"ratchets", "tiers", b"tiers", "to_hour", b"to_hour", "windows", b"windows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__price: _TypeAlias = _typing.Literal["price"]  # noqa: Y015
     _WhichOneofArgType__price: _TypeAlias = _typing.Literal["_price", b"_price"]  # noqa: Y015
@@ -491,6 +499,12 @@ class Export(_message.Message):
     CAPPED_AT_ENERGY_CHARGES_FIELD_NUMBER: _builtins.int
     NET_METERING_FIELD_NUMBER: _builtins.int
     SURPLUS_PRICE_FIELD_NUMBER: _builtins.int
+    MAX_KW_FIELD_NUMBER: _builtins.int
+    SURPLUS_ONLY_FIELD_NUMBER: _builtins.int
+    ESCALATION_FIELD_NUMBER: _builtins.int
+    TRUE_UP_MONTH_FIELD_NUMBER: _builtins.int
+    NET_METERING_MAX_KW_FIELD_NUMBER: _builtins.int
+    BANK_KWH_FIELD_NUMBER: _builtins.int
     share_of_import_price: _builtins.float
     """A share of the step's energy price."""
     less: _builtins.float
@@ -503,6 +517,27 @@ class Export(_message.Message):
     """
     surplus_price: _builtins.float
     """With net metering: money per kWh by which a year's exports exceed its imports. Default 0."""
+    max_kw: _builtins.float
+    """The most kW that the meter exports in a step. Default: no limit."""
+    surplus_only: _builtins.bool
+    """The meter exports no more than its exportable output less its load. Default false."""
+    escalation: _builtins.float
+    """The yearly growth of what exports earn, in place of the tariff's. Net-metering credit follows
+    the energy price all the same. Default: the tariff's.
+    """
+    true_up_month: _builtins.int
+    """Credit runs forward only, and lapses after this month, 1 to 12. The modelled year repeats, so
+    what is left in December reaches January. Default: credit is settled on the year's total.
+    """
+    net_metering_max_kw: _builtins.float
+    """With net metering: with more kW of solar than this behind the meter, exports earn `price`
+    instead. Default: no limit.
+    """
+    bank_kwh: _builtins.bool
+    """With net metering: a month's surplus in each period is carried as kWh, not as money, until
+    `true_up_month` or December. `surplus_price` then pays for what one bank of all the periods
+    would hold. Default false.
+    """
     @_builtins.property
     def price(self) -> _series_pb2.Signal:
         """Money per kWh. Default 0."""
@@ -516,13 +551,36 @@ class Export(_message.Message):
         capped_at_energy_charges: _builtins.bool = ...,
         net_metering: _builtins.bool = ...,
         surplus_price: _builtins.float = ...,
+        max_kw: _builtins.float | None = ...,
+        surplus_only: _builtins.bool = ...,
+        escalation: _builtins.float | None = ...,
+        true_up_month: _builtins.int | None = ...,
+        net_metering_max_kw: _builtins.float | None = ...,
+        bank_kwh: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_share_of_import_price", b"_share_of_import_price", "price", b"price", "share_of_import_price", b"share_of_import_price"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_escalation", b"_escalation", "_max_kw", b"_max_kw", "_net_metering_max_kw", b"_net_metering_max_kw", "_share_of_import_price", b"_share_of_import_price", "_true_up_month", b"_true_up_month", "escalation", b"escalation", "max_kw", b"max_kw", "net_metering_max_kw", b"net_metering_max_kw", "price", b"price", "share_of_import_price", b"share_of_import_price", "true_up_month", b"true_up_month"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_share_of_import_price", b"_share_of_import_price", "capped_at_energy_charges", b"capped_at_energy_charges", "less", b"less", "net_metering", b"net_metering", "price", b"price", "share_of_import_price", b"share_of_import_price", "surplus_price", b"surplus_price"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_escalation", b"_escalation", "_max_kw", b"_max_kw", "_net_metering_max_kw", b"_net_metering_max_kw", "_share_of_import_price", b"_share_of_import_price", "_true_up_month", b"_true_up_month", "bank_kwh", b"bank_kwh", "capped_at_energy_charges", b"capped_at_energy_charges", "escalation", b"escalation", "less", b"less", "max_kw", b"max_kw", "net_metering", b"net_metering", "net_metering_max_kw", b"net_metering_max_kw", "price", b"price", "share_of_import_price", b"share_of_import_price", "surplus_only", b"surplus_only", "surplus_price", b"surplus_price", "true_up_month", b"true_up_month"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__escalation: _TypeAlias = _typing.Literal["escalation"]  # noqa: Y015
+    _WhichOneofArgType__escalation: _TypeAlias = _typing.Literal["_escalation", b"_escalation"]  # noqa: Y015
+    _WhichOneofReturnType__max_kw: _TypeAlias = _typing.Literal["max_kw"]  # noqa: Y015
+    _WhichOneofArgType__max_kw: _TypeAlias = _typing.Literal["_max_kw", b"_max_kw"]  # noqa: Y015
+    _WhichOneofReturnType__net_metering_max_kw: _TypeAlias = _typing.Literal["net_metering_max_kw"]  # noqa: Y015
+    _WhichOneofArgType__net_metering_max_kw: _TypeAlias = _typing.Literal["_net_metering_max_kw", b"_net_metering_max_kw"]  # noqa: Y015
     _WhichOneofReturnType__share_of_import_price: _TypeAlias = _typing.Literal["share_of_import_price"]  # noqa: Y015
     _WhichOneofArgType__share_of_import_price: _TypeAlias = _typing.Literal["_share_of_import_price", b"_share_of_import_price"]  # noqa: Y015
+    _WhichOneofReturnType__true_up_month: _TypeAlias = _typing.Literal["true_up_month"]  # noqa: Y015
+    _WhichOneofArgType__true_up_month: _TypeAlias = _typing.Literal["_true_up_month", b"_true_up_month"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__escalation) -> _WhichOneofReturnType__escalation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_kw) -> _WhichOneofReturnType__max_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__net_metering_max_kw) -> _WhichOneofReturnType__net_metering_max_kw | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__share_of_import_price) -> _WhichOneofReturnType__share_of_import_price | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__true_up_month) -> _WhichOneofReturnType__true_up_month | None: ...
 
 Global___Export: _TypeAlias = Export  # noqa: Y015

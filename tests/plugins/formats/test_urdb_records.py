@@ -256,3 +256,21 @@ def test_what_is_not_billed_is_named(study_of, field):
 def test_faults_in_a_record_are_named(study_of, record, words):
     with pytest.raises(gridwright.StudyError, match=words):
         study_of(record)
+
+
+@pytest.mark.parametrize("name", sorted({*RECORDS} - {"ladwp_a3"}))
+@pytest.mark.parametrize("solar_share", [0.9, 1.3])
+def test_banked_kwh_agree_with_sam(study_of, name, solar_share):
+    """SAM drops the bank of a period that covers none of its four sample hours, as LADWP's peak."""
+    _, record, load, solar = public_case(name, "midrise_apartment", solar_share)
+    expected = sam_bills(record, load, solar, ur_metering_option=0, ur_nm_yearend_sell_rate=0.03)
+    export = {"net_metering": True, "bank_kwh": True, "surplus_price": 0.03}
+    study = study_of(record, load, solar, export=export)
+    assert totals(study) == pytest.approx(expected, rel=1e-9, abs=1e-9)
+
+
+def test_a_limit_on_exports_leaves_the_records_net_metering(study_of):
+    study = study_of(
+        FLAT | {"dgrules": "Net Metering"}, 0 * LOAD + 10, 30 * SUN, export={"max_kw": 5}
+    )
+    assert bill(study).total == pytest.approx(0.1 * np.maximum(10 - 30 * SUN, -5).sum())

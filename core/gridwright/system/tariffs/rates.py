@@ -11,6 +11,7 @@ from gridwright.algebra.expression import Array, Indices, Mask
 from gridwright.system.futures.scenarios import Driver
 from gridwright.system.net_load import allows_export
 from gridwright.system.scope import PeriodScope, SiteScope
+from gridwright.system.tariffs.bank import Bank
 from gridwright.system.tariffs.windows import Windows
 from gridwright.v1 import tariff_pb2 as pb
 
@@ -53,26 +54,49 @@ class DemandWindow:
     tiers: list[tuple[float, float]]
     """The kW beyond which the price rises, and by how much."""
     floors: list[Floor]
+    is_yearly: bool = False
+    """One peak over all its steps is billed, in its one month."""
 
 
 class Rates:
     """A tariff's first-year prices in one period, and how they grow."""
 
-    def __init__(self, scope: PeriodScope, name: str) -> None:
-        self.name = name
-        self.tariff = tariff = scope.context.study.tariffs[name]
+    def __init__(self, scope: PeriodScope, name: str, is_too_large: bool = False) -> None:
+        """`is_too_large` gives those of a meter with more solar than net metering allows."""
+        self.name, tariff = name, scope.context.study.tariffs[name]
+        self.tariff = tariff = _without_net_metering(tariff) if is_too_large else tariff
+        export = tariff.export
         self.months = months = scope.steps.billing
         self._windows = Windows(tariff, scope.steps)
         years = scope.period.stage.years - 1 + tariff.escalate_first_year
         self.escalation: Array = np.power(1.0 + tariff.escalation, years)
+        own = export.escalation if export.HasField("escalation") else tariff.escalation
+        self.surplus_escalation: Array = np.power(1.0 + own, years)
+        self.export_escalation = self.escalation if export.net_metering else self.surplus_escalation
         self.import_drivers = (Driver("import_price", name),)
-        self.is_capped = tariff.export.capped_at_energy_charges or tariff.export.net_metering
+        self.is_capped = (
+            export.capped_at_energy_charges or export.net_metering
+        ) and not export.bank_kwh
         """Whether a year's credit stops at its energy charges."""
         self._price_energy(scope)
         self._price_exports(scope)
+        is_banked = export.bank_kwh and not scope.contingency
+        self.bank = Bank(name, tariff, scope.steps, self.energy_price) if is_banked else None
+        self.pooled_bank = self.bank
+        """That whose last kWh earn the surplus price. As in SAM, it pools all the periods."""
+        if self.bank is not None and len(self.bank) > len(months) and export.surplus_price:
+            self.pooled_bank = Bank(
+                name, pb.Tariff(export=export), scope.steps, 0 * self.energy_price
+            )
+        self.credit_order: Indices = np.arange(len(months))
+        """The months in the order in which credit passes through them. The last one settles."""
+        if export.true_up_month or export.bank_kwh:
+            self.credit_order = np.argsort((months.numbers - (export.true_up_month or 12) - 1) % 12)
         self.import_growth = scope.growth(*self.import_drivers)
         """By the period's scenarios and years, without escalation."""
-        self.export_growth = scope.growth(*self.export_drivers)
+        drift = self.export_escalation / self.escalation
+        self.export_growth = scope.growth(*self.export_drivers) * drift
+        """The same, with what exports' own escalation adds to the tariff's."""
         self.intervals = self._windows.demand_intervals()
         self.demand = list(self._demand_windows())
         fixed, least = tariff.fixed, tariff.minimum
@@ -133,7 +157,7 @@ class Rates:
         elif export.HasField("share_of_import_price"):
             price = export.share_of_import_price * self.energy_price - export.less
             self.export_drivers += self.import_drivers
-        for inside, sell_price in self._sell_prices:
+        for inside, sell_price in () if export.net_metering else self._sell_prices:
             price = np.where(inside, sell_price, price)
         self.export_price = scope.adjusted("export_price", price)
 
@@ -143,10 +167,11 @@ class Rates:
             if not (charge.price or charge.tiers) or not inside.any():
                 continue
             billed = np.unique(self.months.of_step[inside])
+            billed = billed[-1:] if charge.dates else billed
             tiers = [(tier.above, rise) for tier, rise in _rises(charge.price, charge.tiers)]
             price = -charge.price if charge.credit else charge.price
             floors = self._floors(charge.ratchets, charge, billed)
-            yield DemandWindow(price, inside, billed, tiers, floors)
+            yield DemandWindow(price, inside, billed, tiers, floors, bool(charge.dates))
 
     def _floors(
         self, ratchets: Sequence[pb.Ratchet], charge: pb.DemandCharge, billed: Indices
@@ -161,6 +186,15 @@ class Rates:
             if looks_at.any():
                 floors.append(Floor(ratchet.share, watched, looks_at))
         return floors
+
+
+def _without_net_metering(tariff: pb.Tariff) -> pb.Tariff:
+    plain = pb.Tariff()
+    plain.CopyFrom(tariff)
+    plain.export.net_metering = plain.export.bank_kwh = False
+    plain.export.surplus_price = 0.0
+    plain.export.ClearField("true_up_month")
+    return plain
 
 
 def _rises(price: float, tiers: Sequence[pb.Tier]) -> Iterator[tuple[pb.Tier, float]]:

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gridwright.algebra.expression import Indices, Mask
-from gridwright.study.calendar import Steps
+from gridwright.study.calendar import Calendar, Steps
 from gridwright.v1 import tariff_pb2 as pb
 
 Charge: TypeAlias = pb.EnergyPeriod | pb.DemandCharge
@@ -39,6 +39,13 @@ def holiday_date(text: str, year: int) -> datetime.date:
     return datetime.date.fromisoformat(f"{year}-{text}" if len(text) == 5 else text)
 
 
+def on_dates(texts: Sequence[str], steps: Calendar) -> Mask:
+    """Return which steps are on some dates, each written as a holiday is."""
+    years = {date.item().year for date in (steps.dates.min(), steps.dates.max())}
+    dates = [holiday_date(text, year) for text in texts for year in years]
+    return np.isin(steps.dates, np.array(dates, "datetime64[D]"))
+
+
 class Windows:
     """Finds the steps that a tariff's windows cover. A step belongs where it begins."""
 
@@ -47,15 +54,15 @@ class Windows:
         self._steps = steps
         self._is_day_off = steps.weekday >= 5
         if tariff.holidays:
-            years = {date.item().year for date in (steps.dates.min(), steps.dates.max())}
-            dates = [holiday_date(text, year) for text in tariff.holidays for year in years]
-            self._is_day_off |= np.isin(steps.dates, np.array(dates, "datetime64[D]"))
+            self._is_day_off |= on_dates(tariff.holidays, steps)
 
     def of(self, charge: Charge, in_any_month: bool = False) -> Mask:
         """Return which steps are inside a charge's window."""
         inside = self._inside(charge, in_any_month)
         if charge.windows:
             inside &= np.any([self._inside(each, in_any_month) for each in charge.windows], axis=0)
+        if isinstance(charge, pb.DemandCharge) and charge.dates:
+            inside &= on_dates(charge.dates, self._steps)
         return inside
 
     def watched_by(self, ratchet: pb.Ratchet, charge: pb.DemandCharge) -> Mask:

@@ -19,6 +19,8 @@ _BASES = {
     "kwh/kw": pb.Tier.PER_KW,
 }
 _DAYS_IN_A_WEEK = (5, 2)
+_AMENDMENTS = {"max_kw", "surplus_only", "escalation", "true_up_month", "bank_kwh"}
+"""Keys of `export` that say nothing of its price, and so leave the record's in place."""
 _NET_BILLING = ("net billing instantaneous", "net billing hourly")
 
 
@@ -27,7 +29,9 @@ def read_energy(record: Record, tariff: pb.Tariff, given: set[str]) -> None:
     keys = ("energyratestructure", "energyweekdayschedule", "energyweekendschedule")
     periods = [] if "energy" in given else record.periods(keys[0])
     sells = any(block.sell for blocks in periods for block in blocks)
-    sells = _read_export(record, tariff, sells, "export" in given)
+    own = {field.name for field, _ in tariff.export.ListFields()}
+    is_replaced = "export" in given and not (own and own <= _AMENDMENTS)
+    sells = _read_export(record, tariff, sells, is_replaced)
     if periods:
         schedule = np.array([record.schedule(key, len(periods)) for key in keys[1:]])
         shared = _share_tiers(record, tariff, periods, schedule)
@@ -76,6 +80,8 @@ def _read_export(record: Record, tariff: pb.Tariff, sells: bool, is_given: bool)
             record.export_notes.append(
                 "it has no `sell` rates, so exports earn nothing; give `export`"
             )
+    elif not rules and not sells and tariff.HasField("export"):
+        record.export_notes.append("it has no dgrules, so exports earn nothing; give export.price")
     elif not rules and not sells:
         record.export_notes.append(
             "it has no dgrules, so the meter cannot export; to allow it, give `export`"

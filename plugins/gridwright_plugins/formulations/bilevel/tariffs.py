@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from gridwright.v1.scenario_pb2 import QUANTITY_IMPORT_PRICE, Effect, Factor
 from gridwright.v1.study_pb2 import Study
 
+_LIMITS = ("max_kw", "surplus_only")
+
 
 def open_to_exports(study: Study, investors: Sequence[str]) -> list[str]:
     """Amend the investors' tariffs, and return the names of those that paid for exports.
@@ -18,7 +20,8 @@ def open_to_exports(study: Study, investors: Sequence[str]) -> list[str]:
     paying = []
     for name in sorted({site.tariff for site in sites}):
         given, own = study.tariffs[name], name
-        if given.export.ListFields() or any(period.sell_price for period in given.energy):
+        terms = [field.name for field, _ in given.export.ListFields() if field.name not in _LIMITS]
+        if terms or any(period.sell_price for period in given.energy):
             paying.append(name)
         if name in shared:
             while own in study.tariffs:
@@ -26,7 +29,9 @@ def open_to_exports(study: Study, investors: Sequence[str]) -> list[str]:
             study.tariffs[own].CopyFrom(given)
             _name_too(study.uncertainty.factors, name, own)
         tariff = study.tariffs[own]
-        tariff.ClearField("export")
+        for field, _ in tariff.export.ListFields():
+            if field.name not in _LIMITS:
+                tariff.export.ClearField(field.name)  # type: ignore[arg-type]
         tariff.export.SetInParent()
         for period in tariff.energy:
             period.ClearField("sell_price")

@@ -44,6 +44,7 @@ class FinanceFormulation(Formulation[Finance]):
 
     name = "finance"
     options_type = Finance
+    holds_in_contingencies = True
 
     def validate(self, study: Study) -> Iterator[Issue]:
         return option_issues(self.options, study)
@@ -66,7 +67,7 @@ class FinanceFormulation(Formulation[Finance]):
                 model.planning.pay(cost)
 
     def operate_site(self, site: SiteOperation) -> None:
-        for name, unit in site.units.items():
+        for name, unit in site.units.items() if _is_expected(site) else ():
             if (terms := terms_of(self.options, name)).HasField("production_credit"):
                 if not isinstance(output_of(unit), Expr):
                     place = f"formulations.{self.name}.incentives.{name}.production_credit"
@@ -91,7 +92,7 @@ class FinanceFormulation(Formulation[Finance]):
             )
 
     def check_site(self, site: SiteReplay) -> None:
-        for name, unit in site.units.items():
+        for name, unit in site.units.items() if _is_expected(site) else ():
             if (terms := terms_of(self.options, name)).HasField("production_credit"):
                 pay_production_credit(unit, unit.fleet, terms, np.minimum)
             if unit.label in self._owner.assets:
@@ -149,6 +150,11 @@ class FinanceFormulation(Formulation[Finance]):
     def _budgets(self, costs: list[Cost], context: Context) -> Iterator[Budget]:
         outlays = [c for c in costs if is_spending(c, context) and not self._owner.bears(c)]
         return budgets(self.options, outlays, context)
+
+
+def _is_expected(site: SiteOperation | SiteReplay) -> bool:
+    """Whether an operation's output counts: normal operation, or an outage that is expected."""
+    return site.contingency is None or bool(site.contingency.per_year)
 
 
 def _lesser(unit: UnitOperation, output: Expr, most: Expr) -> Expr:
