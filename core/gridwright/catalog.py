@@ -5,32 +5,22 @@ from __future__ import annotations
 import dataclasses
 import inspect
 from importlib import metadata
-from typing import Any
 
 from gridwright.registry import Entry, Registry
+from gridwright.schemas import file_set, files_of
 from gridwright.v1.catalog_service_pb2 import Catalog
 
 
 def catalog_of(registry: Registry, *, served: bool = False) -> Catalog:
-    """Return each plugin, the schemas of their options, and what failed to load.
+    """Return each plugin, the schemas of their messages, and what failed to load.
 
     A catalog that is `served` leaves out the abilities that no server offers.
     """
-    catalog = Catalog(version=metadata.version("gridwright"))
-    described: set[str] = set()
-
-    def describe(file: Any) -> None:
-        if file.name not in described:
-            described.add(file.name)
-            for dependency in file.dependencies:
-                describe(dependency)
-            file.CopyToProto(catalog.schemas.file.add())
-
-    for entry in registry.entries:
-        if served and getattr(entry.plugin, "local_only", False):
-            continue
-        catalog.plugins.append(_plugin(entry))
-        describe(entry.plugin.options_type.DESCRIPTOR.file)
+    entries = [
+        e for e in registry.entries if not (served and getattr(e.plugin, "local_only", False))
+    ]
+    catalog = Catalog(version=metadata.version("gridwright"), plugins=map(_plugin, entries))
+    catalog.schemas.CopyFrom(file_set(files_of(entry.plugin for entry in entries)))
     for failure in registry.failures:
         catalog.failures.add(**dataclasses.asdict(failure))
     return catalog
@@ -49,4 +39,5 @@ def _plugin(entry: Entry) -> Catalog.Plugin:
         capabilities={name: flag for name, flag in flags.items() if isinstance(flag, bool)},
         conflicts=getattr(plugin, "conflicts", {}),
         options_type=plugin.options_type.DESCRIPTOR.full_name,
+        response_type=plugin.response_type.DESCRIPTOR.full_name if entry.kind == "ability" else "",
     )

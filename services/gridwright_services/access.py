@@ -11,7 +11,7 @@ from pathlib import Path
 import grpc
 from google.rpc import code_pb2
 
-from gridwright.errors import Issue, StudyError
+from gridwright.errors import Issue, StudyError, unknown
 from gridwright.study.document import decode
 from gridwright_services.errors import CallError
 from gridwright_services.settings import Settings
@@ -27,6 +27,10 @@ class Access:
         _require_protection(settings)
         self._callers = _read_tokens(settings.tokens) if settings.tokens else None
         self._has_certificates = settings.client_ca is not None
+        if self._callers is not None or not self._has_certificates:
+            known = set(self._callers.values()) if self._callers else {ANONYMOUS}
+            for name in set(settings.operators) - known:
+                raise StudyError.at("--operator", unknown("caller", name, known))
         self.credentials = _credentials(settings)
 
     def caller(self, context: grpc.ServicerContext) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from google.rpc import code_pb2, error_details_pb2, status_pb2
 
@@ -29,9 +29,13 @@ class CallError(Exception):
     @classmethod
     def invalid(cls, issues: Iterable[Issue]) -> CallError:
         """Return INVALID_ARGUMENT with a violation for each issue."""
-        first, *others = listed = list(issues)
-        violations = [FieldViolation(field=i.path, description=i.message) for i in listed]
-        more = f" (and {len(others):,} more)" if others else ""
+        return cls.violating([FieldViolation(field=i.path, description=i.message) for i in issues])
+
+    @classmethod
+    def violating(cls, violations: Sequence[FieldViolation]) -> CallError:
+        """Return INVALID_ARGUMENT, in the words of the first violation."""
+        first = Issue("" if violations[0].file else violations[0].field, violations[0].description)
+        more = f" (and {len(violations) - 1:,} more)" if len(violations) > 1 else ""
         return cls(code_pb2.INVALID_ARGUMENT, f"{first}{more}", violations)
 
     def status(self) -> status_pb2.Status:

@@ -16,7 +16,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from gridwright.errors import GridwrightError
-from gridwright_services.store.database import UNREACHABLE
+from gridwright_services.store.faults import StoreError
 from gridwright_services.store.jobs import JobStore
 
 _JOB_BUCKETS = (0.1, 0.3, 1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000, 30_000)
@@ -57,7 +57,7 @@ class _Backlog(Collector):
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         gauge = GaugeMetricFamily("gridwright_jobs", "Jobs on all replicas.", labels=["state"])
-        with contextlib.suppress(*UNREACHABLE):
+        with contextlib.suppress(StoreError):
             for state, count in self._jobs.unfinished().items():
                 gauge.add_metric([state], count)
         yield gauge
@@ -65,25 +65,26 @@ class _Backlog(Collector):
 
 @contextlib.contextmanager
 def monitoring(
-    host: str, port: int, metrics: Metrics, is_ready: Callable[[], bool]
+    host: str, port: int, metrics: Metrics, fault: Callable[[], str | None]
 ) -> Iterator[int]:
-    """Serve `/metrics`, `/livez` and `/readyz`, and yield the port."""
+    """Serve `/metrics`, `/livez` and `/readyz`, and yield the port. `fault` says why not ready."""
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10
 
         def do_GET(self) -> None:
             path = self.path.partition("?")[0]
+            cause = fault() if path == "/readyz" else None
             status = {
                 "/metrics": HTTPStatus.OK,
                 "/livez": HTTPStatus.OK,
-                "/readyz": HTTPStatus.OK if is_ready() else HTTPStatus.SERVICE_UNAVAILABLE,
+                "/readyz": HTTPStatus.SERVICE_UNAVAILABLE if cause else HTTPStatus.OK,
             }.get(path, HTTPStatus.NOT_FOUND)
             is_scrape = path == "/metrics"
             body = (
                 prometheus.generate_latest(metrics.registry)
                 if is_scrape
-                else status.phrase.encode()
+                else (cause or status.phrase).encode()
             )
             self.send_response(status)
             self.send_header("Content-Type", "text/plain; version=0.0.4; charset=utf-8")

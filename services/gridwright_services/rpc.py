@@ -8,7 +8,6 @@ import logging
 import re
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import grpc
@@ -24,26 +23,55 @@ from gridwright_services.access import Access
 from gridwright_services.errors import CallError
 from gridwright_services.logs import log
 from gridwright_services.metrics import Metrics
-from gridwright_services.store.database import UNREACHABLE
+from gridwright_services.quotas import Quotas
+from gridwright_services.store.faults import StoreError
+
+_STRANGER = ""
 
 
-@dataclass(frozen=True)
 class Call:
-    """An authenticated call."""
+    """An authenticated call. It lives on one thread, whose time is charged to its caller."""
 
-    caller: str
-    is_active: Callable[[], bool]
-    """False once the caller has gone or its deadline has passed."""
+    def __init__(self, caller: str, context: Any, quotas: Quotas) -> None:
+        self.caller = caller
+        self.content = b""
+        """The request as it arrived."""
+        self._context = context
+        self._quotas = quotas
+        self._charged = time.thread_time()
+
+    def require_active(self) -> None:
+        """End the call if its caller has gone or its deadline has passed."""
+        if not self._context.is_active():
+            raise CallError(code_pb2.CANCELLED, "the caller has left")
+
+    def on_end(self, callback: Callable[[], None]) -> None:
+        """Have a function called when that happens."""
+        self._context.add_callback(callback)
+
+    def take_turn(self) -> None:
+        """Wait, if the caller has had more than its share of the server's time."""
+        self.settle()
+        self._quotas.pace(self.caller, self._context.is_active)
+        self.require_active()
+
+    def settle(self) -> None:
+        """Charge the caller for the time used so far."""
+        before, self._charged = self._charged, time.thread_time()
+        self._quotas.charge(self.caller, self._charged - before)
 
 
 class Gate:
     """Authenticates calls, reads their requests, turns errors into statuses and keeps count."""
 
-    def __init__(self, access: Access, metrics: Metrics) -> None:
+    def __init__(self, access: Access, metrics: Metrics, quotas: Quotas) -> None:
         self._access = access
         self._metrics = metrics
+        self._quotas = quotas
 
-    def handler(self, service: ServiceDescriptor, servicer: object) -> grpc.GenericRpcHandler:
+    def handler(
+        self, service: ServiceDescriptor, servicer: object, name: str = ""
+    ) -> grpc.GenericRpcHandler:
         """Return the handler that sends each RPC `GetJob` to the servicer's `get_job`."""
         handlers = {}
         for method in service.methods:
@@ -56,27 +84,46 @@ class Gate:
                 else grpc.stream_unary_rpc_method_handler
             )
             handlers[method.name] = wrap(functools.partial(serve, method, function))
-        return grpc.method_handlers_generic_handler(service.full_name, handlers)
+        return grpc.method_handlers_generic_handler(name or service.full_name, handlers)
 
     def _answer(
         self, method: MethodDescriptor, function: Any, contents: Iterator[bytes], context: Any
     ) -> bytes:
-        with self._admitted(method, context) as call:
-            return function(_request(method, contents), call).SerializeToString()
+        with (
+            self._admitted(method, context) as call,
+            self._request(method, contents, call) as asked,
+        ):
+            return function(asked, call).SerializeToString()
 
     def _stream(
         self, method: MethodDescriptor, function: Any, contents: Iterator[bytes], context: Any
     ) -> Iterator[bytes]:
-        with self._admitted(method, context) as call:
-            for response in function(_request(method, contents), call):
+        with (
+            self._admitted(method, context) as call,
+            self._quotas.streaming(call.caller),
+            self._request(method, contents, call) as asked,
+        ):
+            for response in function(asked, call):
                 yield response.SerializeToString()
+                call.take_turn()
 
     @contextlib.contextmanager
     def _admitted(self, method: MethodDescriptor, context: Any) -> Iterator[Call]:
-        began, caller, code = time.monotonic(), None, "CANCELLED"
+        began, caller, code, refusal = time.monotonic(), _STRANGER, "CANCELLED", None
         try:
-            caller = self._access.caller(context)
-            yield Call(caller, context.is_active)
+            try:
+                caller = self._access.caller(context)
+            except CallError as error:
+                refusal = error
+            with self._quotas.calling(caller):
+                call = Call(caller, context, self._quotas)
+                try:
+                    call.take_turn()
+                    if refusal:
+                        raise refusal
+                    yield call
+                finally:
+                    call.settle()
             code = "OK"
         except grpc.RpcError:
             raise  # gRPC has ended the call itself: the caller left, or sent too much.
@@ -89,26 +136,52 @@ class Gate:
             self._metrics.calls.labels(method.name, code).inc()
             self._metrics.call_seconds.labels(method.name).observe(seconds)
             level = logging.DEBUG if code in ("OK", "CANCELLED") else logging.INFO
-            log(
-                "call",
-                level,
-                method=method.name,
-                caller=caller,
-                code=code,
-                seconds=round(seconds, 4),
-            )
+            about = {"method": method.name, "caller": caller or None, "code": code}
+            log("call", level, **about, seconds=round(seconds, 4))
+
+    @contextlib.contextmanager
+    def _request(
+        self, method: MethodDescriptor, contents: Iterator[bytes], call: Call
+    ) -> Iterator[Message | Iterator[Message]]:
+        request_type = message_factory.GetMessageClass(method.input_type)
+        if method.client_streaming:
+            yield map(request_type.FromString, contents)
+            return
+
+        def read() -> bytes:
+            if (content := next(contents, None)) is None:
+                raise StudyError.at("", f"no request arrived; send one {method.input_type.name}")
+            return content
+
+        def read_in_turn() -> bytes:
+            call.take_turn()  # The uploads before it may have cost much.
+            content = read()
+            call.settle()
+            return content
+
+        with (
+            self._quotas.received(call.caller, read_in_turn, call.require_active)
+            if _may_be_large(method)
+            else contextlib.nullcontext(read())
+        ) as call.content:
+            request = _parsed(request_type, call.content)
+            call.settle()
+            yield request
 
 
-def _request(method: MethodDescriptor, contents: Iterator[bytes]) -> Message | Iterator[Message]:
-    request_type = message_factory.GetMessageClass(method.input_type)
-    if method.client_streaming:
-        return map(request_type.FromString, contents)
-    if (content := next(contents, None)) is None:
-        raise StudyError.at("", f"no request arrived; send one {method.input_type.name}")
+@functools.cache
+def _may_be_large(method: MethodDescriptor) -> bool:
+    """Status calls hold only names and labels, and must not wait behind their caller's uploads."""
+    kinds: Any = (field.message_type for field in method.input_type.fields)
+    return any(kind and not kind.GetOptions().map_entry for kind in kinds)
+
+
+def _parsed(request_type: type[Message], content: bytes) -> Message:
     try:
         request = request_type.FromString(content)
     except DecodeError:
-        raise StudyError.at("", f"the request is not a {method.input_type.full_name}") from None
+        expected = request_type.DESCRIPTOR.full_name
+        raise StudyError.at("", f"the request is not a {expected}") from None
     extras: Any = UnknownFieldSet(request)
     for extra in extras:
         raise StudyError.at("", f"field number {extra.field_number} is unknown to this version")
@@ -120,8 +193,8 @@ def _as_call_error(error: Exception, method: MethodDescriptor) -> CallError:
         return error
     if isinstance(error, StudyError):
         return CallError.invalid(error.issues)
-    if isinstance(error, UNREACHABLE):
+    if isinstance(error, StoreError):
         log("store_unreachable", logging.ERROR, error=str(error))
-        return CallError(code_pb2.UNAVAILABLE, "the job store cannot be reached; try again")
+        return CallError(code_pb2.UNAVAILABLE, f"{error.summary}; try again")
     log("call_error", logging.ERROR, method=method.name, trace=True)
     return CallError(code_pb2.INTERNAL, "an unexpected error; the server's log has the details")

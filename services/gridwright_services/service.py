@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 from google.protobuf.descriptor import ServiceDescriptor
 from google.protobuf.message import Message
 
+from gridwright.v1.catalog_service_pb2 import Catalog, GetCatalogRequest
+from gridwright.v1.job_service_pb2 import Job
 from gridwright_services import apis
 
 if TYPE_CHECKING:
@@ -35,16 +37,31 @@ class Task(Generic[Request]):
 
     name: str
     request_type: type[Request]
-    run: Callable[[Request, Engine], Message | Iterable[Message]]
-    """Returns the result, or the result followed by further parts to be streamed."""
+    run: Callable[..., Message | Iterable[Message]]
+    """Takes the request, an `Engine` and any attached bytes. Returns the result, or yields its parts.
+
+    A `Job` among those is no part, but what the job is to show of its result.
+    """
 
 
 @dataclass(frozen=True)
 class JobKind(Task[Request]):
-    """A task that is queued and survives restarts. Its request has a `request_id` field."""
+    """A task that is queued and survives restarts. Its request has `request_id`, `labels` and `ttl`."""
 
-    check: Callable[[Request, Engine], object]
-    """Raises `StudyError` before the job is accepted."""
+    check: Callable[..., Job | None]
+    """Takes the same. Raises `StudyError` before the job is accepted, or may return its name."""
+    recall: Callable[[Request, list[bytes]], Iterable[Message]]
+    """Returns what a finished job offers to other work, given its request and its result's parts."""
+
+
+def _catalog(_: GetCatalogRequest, engine: Engine) -> Catalog:
+    from gridwright.catalog import catalog_of
+
+    return catalog_of(engine.registry, served=True)
+
+
+# As a task, so that no plugin's code is ever loaded into the server itself.
+INSTALLED = Task("catalog", GetCatalogRequest, _catalog)
 
 
 class Service:
@@ -68,6 +85,19 @@ def installed_services() -> dict[str, type[Service]]:
     modules = pkgutil.iter_modules(apis.__path__, f"{apis.__name__}.")
     found = (importlib.import_module(module.name).SERVICE for module in modules)
     return {service.name: service for service in found}
+
+
+def installed_tasks() -> dict[str, Task[Any]]:
+    """Return every task, by name."""
+    tasks = (task for service in installed_services().values() for task in service.tasks)
+    return {task.name: task for task in (INSTALLED, *tasks)}
+
+
+def stored_messages(kind: bytes, request: bytes, *parts: bytes) -> Iterable[Message]:
+    """Return the study and the result of what `Runtime.stored` gave."""
+    task = installed_tasks()[kind.decode()]
+    assert isinstance(task, JobKind)
+    return task.recall(task.request_type.FromString(request), list(parts))
 
 
 def job_kinds(services: Iterable[type[Service]]) -> list[str]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 MEBIBYTE = 1 << 20
+DAY = 86_400
+LONGEST_KEEP_DAYS = 36_525
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +25,7 @@ class Settings:
     client_ca: Path | None
     tokens: Path | None
     insecure: bool
+    operators: tuple[str, ...]
 
     jobs: int
     workers: int | None
@@ -34,7 +37,18 @@ class Settings:
     max_result_mb: int
     lease_seconds: float
     drain_seconds: float
+    keep_days: float | None
+
+    caller_jobs: int | None
+    caller_queued: int | None
+    caller_streams: int
+    caller_storage_mb: int | None
+    turn_seconds: float
 
     metrics_host: str
     metrics_port: int | None
     log_level: str
+
+    @property
+    def keep_seconds(self) -> float | None:
+        return None if self.keep_days is None else self.keep_days * DAY

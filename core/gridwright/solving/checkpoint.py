@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import zipfile
+from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +16,41 @@ from gridwright.errors import StudyError
 _OWNER = "checkpoint_of"
 
 
-class Checkpoint:
-    """Named arrays in one file, replaced atomically. Without a path it keeps nothing."""
+class Shelf(ABC):
+    """Keeps the checkpoints of one piece of work by key, where a file keeps only one."""
 
-    def __init__(self, path: Path | None, owner: str) -> None:
+    name: str
+
+    @abstractmethod
+    def with_name(self, name: str) -> Shelf:
+        """Return a shelf beside this one, as a path does."""
+
+    @abstractmethod
+    def read(self, key: str) -> bytes | None:
+        """Return what an earlier attempt at the work left under a key."""
+
+    @abstractmethod
+    def write(self, key: str, content: bytes) -> None:
+        """Replace what is under a key, if that can be done."""
+
+
+class Checkpoint:
+    """Named arrays in a file or on a shelf, replaced atomically. With neither it keeps nothing."""
+
+    def __init__(self, path: Path | Shelf | None, owner: str) -> None:
         self._path = path
         self._owner = owner
 
     @property
     def is_wanted(self) -> bool:
-        """Whether there is a file to save to."""
+        """Whether there is anywhere to save to."""
         return self._path is not None
 
     def load(self) -> dict[str, NDArray[Any]] | None:
         """Return what was saved, or None. Another solve's state would give false bounds."""
+        if isinstance(self._path, Shelf):
+            content = self._path.read(self._owner)
+            return dict(np.load(io.BytesIO(content), allow_pickle=False)) if content else None
         if self._path is None or not self._path.exists():
             return None
         try:
@@ -43,6 +66,10 @@ class Checkpoint:
     def save(self, **arrays: Any) -> None:
         """Replace what was saved."""
         if self._path is None:
+            return
+        if isinstance(self._path, Shelf):
+            np.savez(content := io.BytesIO(), **arrays)
+            self._path.write(self._owner, content.getvalue())
             return
         draft = self._path.with_name(f".{self._path.name}.part")
         try:

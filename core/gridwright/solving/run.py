@@ -14,7 +14,7 @@ from typing import Any
 from gridwright.algebra.problem import Problem
 from gridwright.algebra.solution import Limits, Solution, relative_gap
 from gridwright.registry import Registry
-from gridwright.solving.checkpoint import Checkpoint
+from gridwright.solving.checkpoint import Checkpoint, Shelf
 from gridwright.solving.host import plugin_versions
 from gridwright.solving.pool import Pool
 from gridwright.solving.solver import Solver
@@ -34,7 +34,7 @@ class Resources:
 
     workers: int | None = None
     ray: str | None = None
-    checkpoint: Path | None = None
+    checkpoint: Path | Shelf | None = None
 
     @contextlib.contextmanager
     def pool(self, registry: Registry, tasks: int, heavy: bool = True) -> Iterator[Pool]:

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import descriptor_pb2 as google_dot_protobuf_dot_descriptor__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#gridwright/v1/catalog_service.proto\x12\rgridwright.v1\x1a google/protobuf/descriptor.proto\"\x13\n\x11GetCatalogRequest\"\x9f\x06\n\x07\x43\x61talog\x12\x0f\n\x07version\x18\x01 \x01(\t\x12.\n\x07plugins\x18\x02 \x03(\x0b\x32\x1d.gridwright.v1.Catalog.Plugin\x12\x30\n\x08\x66\x61ilures\x18\x03 \x03(\x0b\x32\x1e.gridwright.v1.Catalog.Failure\x12\x33\n\x07schemas\x18\x04 \x01(\x0b\x32\".google.protobuf.FileDescriptorSet\x12\x10\n\x08services\x18\x05 \x03(\t\x12\x11\n\tjob_kinds\x18\x06 \x03(\t\x12-\n\x06limits\x18\x07 \x01(\x0b\x32\x1d.gridwright.v1.Catalog.Limits\x1a\xe0\x02\n\x06Plugin\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x03 \x01(\t\x12\x0f\n\x07package\x18\x04 \x01(\t\x12\x0f\n\x07version\x18\x05 \x01(\t\x12\x45\n\x0c\x63\x61pabilities\x18\x06 \x03(\x0b\x32/.gridwright.v1.Catalog.Plugin.CapabilitiesEntry\x12?\n\tconflicts\x18\x07 \x03(\x0b\x32,.gridwright.v1.Catalog.Plugin.ConflictsEntry\x12\x14\n\x0coptions_type\x18\x08 \x01(\t\x1a\x33\n\x11\x43\x61pabilitiesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x08:\x02\x38\x01\x1a\x30\n\x0e\x43onflictsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a:\n\x07\x46\x61ilure\x12\x0e\n\x06module\x18\x01 \x01(\t\x12\x0f\n\x07package\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x1ay\n\x06Limits\x12\x15\n\rrequest_bytes\x18\x01 \x01(\x03\x12\x14\n\x0cresult_bytes\x18\x02 \x01(\x03\x12\x13\n\x0bqueued_jobs\x18\x03 \x01(\x05\x12\x13\n\x0bjob_seconds\x18\x04 \x01(\x01\x12\x18\n\x10job_memory_bytes\x18\x05 \x01(\x03\x32]\n\x0e\x43\x61talogService\x12K\n\nGetCatalog\x12 .gridwright.v1.GetCatalogRequest\x1a\x16.gridwright.v1.Catalog\"\x03\x90\x02\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#gridwright/v1/catalog_service.proto\x12\rgridwright.v1\x1a google/protobuf/descriptor.proto\"\x13\n\x11GetCatalogRequest\"\x8b\x08\n\x07\x43\x61talog\x12\x0f\n\x07version\x18\x01 \x01(\t\x12.\n\x07plugins\x18\x02 \x03(\x0b\x32\x1d.gridwright.v1.Catalog.Plugin\x12\x30\n\x08\x66\x61ilures\x18\x03 \x03(\x0b\x32\x1e.gridwright.v1.Catalog.Failure\x12\x33\n\x07schemas\x18\x04 \x01(\x0b\x32\".google.protobuf.FileDescriptorSet\x12\x10\n\x08services\x18\x05 \x03(\t\x12\x11\n\tjob_kinds\x18\x06 \x03(\t\x12-\n\x06limits\x18\x07 \x01(\x0b\x32\x1d.gridwright.v1.Catalog.Limits\x1a\xf7\x02\n\x06Plugin\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x03 \x01(\t\x12\x0f\n\x07package\x18\x04 \x01(\t\x12\x0f\n\x07version\x18\x05 \x01(\t\x12\x45\n\x0c\x63\x61pabilities\x18\x06 \x03(\x0b\x32/.gridwright.v1.Catalog.Plugin.CapabilitiesEntry\x12?\n\tconflicts\x18\x07 \x03(\x0b\x32,.gridwright.v1.Catalog.Plugin.ConflictsEntry\x12\x14\n\x0coptions_type\x18\x08 \x01(\t\x12\x15\n\rresponse_type\x18\t \x01(\t\x1a\x33\n\x11\x43\x61pabilitiesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x08:\x02\x38\x01\x1a\x30\n\x0e\x43onflictsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a:\n\x07\x46\x61ilure\x12\x0e\n\x06module\x18\x01 \x01(\t\x12\x0f\n\x07package\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x1a\xcd\x02\n\x06Limits\x12\x15\n\rrequest_bytes\x18\x01 \x01(\x03\x12\x14\n\x0cresult_bytes\x18\x02 \x01(\x03\x12\x13\n\x0bqueued_jobs\x18\x03 \x01(\x05\x12\x13\n\x0bjob_seconds\x18\x04 \x01(\x01\x12\x18\n\x10job_memory_bytes\x18\x05 \x01(\x03\x12\x1a\n\x12\x63\x61ller_queued_jobs\x18\x06 \x01(\x05\x12 \n\x13\x63\x61ller_running_jobs\x18\x07 \x01(\x05H\x00\x88\x01\x01\x12\x16\n\x0e\x63\x61ller_streams\x18\x08 \x01(\x05\x12 \n\x13\x63\x61ller_stored_bytes\x18\t \x01(\x03H\x01\x88\x01\x01\x12\x19\n\x0ckeep_seconds\x18\n \x01(\x01H\x02\x88\x01\x01\x42\x16\n\x14_caller_running_jobsB\x16\n\x14_caller_stored_bytesB\x0f\n\r_keep_seconds2]\n\x0e\x43\x61talogService\x12K\n\nGetCatalog\x12 .gridwright.v1.GetCatalogRequest\x1a\x16.gridwright.v1.Catalog\"\x03\x90\x02\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,17 +41,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GETCATALOGREQUEST']._serialized_start=88
   _globals['_GETCATALOGREQUEST']._serialized_end=107
   _globals['_CATALOG']._serialized_start=110
-  _globals['_CATALOG']._serialized_end=909
+  _globals['_CATALOG']._serialized_end=1145
   _globals['_CATALOG_PLUGIN']._serialized_start=374
-  _globals['_CATALOG_PLUGIN']._serialized_end=726
-  _globals['_CATALOG_PLUGIN_CAPABILITIESENTRY']._serialized_start=625
-  _globals['_CATALOG_PLUGIN_CAPABILITIESENTRY']._serialized_end=676
-  _globals['_CATALOG_PLUGIN_CONFLICTSENTRY']._serialized_start=678
-  _globals['_CATALOG_PLUGIN_CONFLICTSENTRY']._serialized_end=726
-  _globals['_CATALOG_FAILURE']._serialized_start=728
-  _globals['_CATALOG_FAILURE']._serialized_end=786
-  _globals['_CATALOG_LIMITS']._serialized_start=788
-  _globals['_CATALOG_LIMITS']._serialized_end=909
-  _globals['_CATALOGSERVICE']._serialized_start=911
-  _globals['_CATALOGSERVICE']._serialized_end=1004
+  _globals['_CATALOG_PLUGIN']._serialized_end=749
+  _globals['_CATALOG_PLUGIN_CAPABILITIESENTRY']._serialized_start=648
+  _globals['_CATALOG_PLUGIN_CAPABILITIESENTRY']._serialized_end=699
+  _globals['_CATALOG_PLUGIN_CONFLICTSENTRY']._serialized_start=701
+  _globals['_CATALOG_PLUGIN_CONFLICTSENTRY']._serialized_end=749
+  _globals['_CATALOG_FAILURE']._serialized_start=751
+  _globals['_CATALOG_FAILURE']._serialized_end=809
+  _globals['_CATALOG_LIMITS']._serialized_start=812
+  _globals['_CATALOG_LIMITS']._serialized_end=1145
+  _globals['_CATALOGSERVICE']._serialized_start=1147
+  _globals['_CATALOGSERVICE']._serialized_end=1240
 # @@protoc_insertion_point(module_scope)

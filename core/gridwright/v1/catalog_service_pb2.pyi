@@ -96,6 +96,7 @@ class Catalog(_message.Message):
         CAPABILITIES_FIELD_NUMBER: _builtins.int
         CONFLICTS_FIELD_NUMBER: _builtins.int
         OPTIONS_TYPE_FIELD_NUMBER: _builtins.int
+        RESPONSE_TYPE_FIELD_NUMBER: _builtins.int
         kind: _builtins.str
         """Such as `technology`, `formulation`, `strategy` or `backend`."""
         name: _builtins.str
@@ -108,6 +109,8 @@ class Catalog(_message.Message):
         """That distribution's version."""
         options_type: _builtins.str
         """The full name of its options message, which `schemas` describes."""
+        response_type: _builtins.str
+        """Of an ability, whose request is its `options_type`: the full name of its response."""
         @_builtins.property
         def capabilities(self) -> _containers.ScalarMap[_builtins.str, _builtins.bool]:
             """What it can do, such as a backend's `integers` and `duals`."""
@@ -127,10 +130,11 @@ class Catalog(_message.Message):
             capabilities: _abc.Mapping[_builtins.str, _builtins.bool] | None = ...,
             conflicts: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
             options_type: _builtins.str = ...,
+            response_type: _builtins.str = ...,
         ) -> None: ...
         _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
         def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _typing.Literal["capabilities", b"capabilities", "conflicts", b"conflicts", "description", b"description", "kind", b"kind", "name", b"name", "options_type", b"options_type", "package", b"package", "version", b"version"]  # noqa: Y015
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["capabilities", b"capabilities", "conflicts", b"conflicts", "description", b"description", "kind", b"kind", "name", b"name", "options_type", b"options_type", "package", b"package", "response_type", b"response_type", "version", b"version"]  # noqa: Y015
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -173,6 +177,11 @@ class Catalog(_message.Message):
         QUEUED_JOBS_FIELD_NUMBER: _builtins.int
         JOB_SECONDS_FIELD_NUMBER: _builtins.int
         JOB_MEMORY_BYTES_FIELD_NUMBER: _builtins.int
+        CALLER_QUEUED_JOBS_FIELD_NUMBER: _builtins.int
+        CALLER_RUNNING_JOBS_FIELD_NUMBER: _builtins.int
+        CALLER_STREAMS_FIELD_NUMBER: _builtins.int
+        CALLER_STORED_BYTES_FIELD_NUMBER: _builtins.int
+        KEEP_SECONDS_FIELD_NUMBER: _builtins.int
         request_bytes: _builtins.int
         """The largest request, bytes."""
         result_bytes: _builtins.int
@@ -183,6 +192,16 @@ class Catalog(_message.Message):
         """Seconds after which a job must hand in its best result."""
         job_memory_bytes: _builtins.int
         """Bytes of memory for all of a job's processes."""
+        caller_queued_jobs: _builtins.int
+        """The most of one caller's jobs that may wait."""
+        caller_running_jobs: _builtins.int
+        """The most of one caller's jobs that run at once. Absent: no limit."""
+        caller_streams: _builtins.int
+        """The most streams and computations that one caller may have open on a replica."""
+        caller_stored_bytes: _builtins.int
+        """Bytes in the store at which a caller's submissions are refused. Absent: no limit."""
+        keep_seconds: _builtins.float
+        """How long a job is kept once it has ended. Absent: until it is deleted."""
         def __init__(
             self,
             *,
@@ -191,12 +210,28 @@ class Catalog(_message.Message):
             queued_jobs: _builtins.int = ...,
             job_seconds: _builtins.float = ...,
             job_memory_bytes: _builtins.int = ...,
+            caller_queued_jobs: _builtins.int = ...,
+            caller_running_jobs: _builtins.int | None = ...,
+            caller_streams: _builtins.int = ...,
+            caller_stored_bytes: _builtins.int | None = ...,
+            keep_seconds: _builtins.float | None = ...,
         ) -> None: ...
-        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        _HasFieldArgType: _TypeAlias = _typing.Literal["_caller_running_jobs", b"_caller_running_jobs", "_caller_stored_bytes", b"_caller_stored_bytes", "_keep_seconds", b"_keep_seconds", "caller_running_jobs", b"caller_running_jobs", "caller_stored_bytes", b"caller_stored_bytes", "keep_seconds", b"keep_seconds"]  # noqa: Y015
         def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _typing.Literal["job_memory_bytes", b"job_memory_bytes", "job_seconds", b"job_seconds", "queued_jobs", b"queued_jobs", "request_bytes", b"request_bytes", "result_bytes", b"result_bytes"]  # noqa: Y015
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_caller_running_jobs", b"_caller_running_jobs", "_caller_stored_bytes", b"_caller_stored_bytes", "_keep_seconds", b"_keep_seconds", "caller_queued_jobs", b"caller_queued_jobs", "caller_running_jobs", b"caller_running_jobs", "caller_stored_bytes", b"caller_stored_bytes", "caller_streams", b"caller_streams", "job_memory_bytes", b"job_memory_bytes", "job_seconds", b"job_seconds", "keep_seconds", b"keep_seconds", "queued_jobs", b"queued_jobs", "request_bytes", b"request_bytes", "result_bytes", b"result_bytes"]  # noqa: Y015
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-        def WhichOneof(self, oneof_group: _Never) -> None: ...
+        _WhichOneofReturnType__caller_running_jobs: _TypeAlias = _typing.Literal["caller_running_jobs"]  # noqa: Y015
+        _WhichOneofArgType__caller_running_jobs: _TypeAlias = _typing.Literal["_caller_running_jobs", b"_caller_running_jobs"]  # noqa: Y015
+        _WhichOneofReturnType__caller_stored_bytes: _TypeAlias = _typing.Literal["caller_stored_bytes"]  # noqa: Y015
+        _WhichOneofArgType__caller_stored_bytes: _TypeAlias = _typing.Literal["_caller_stored_bytes", b"_caller_stored_bytes"]  # noqa: Y015
+        _WhichOneofReturnType__keep_seconds: _TypeAlias = _typing.Literal["keep_seconds"]  # noqa: Y015
+        _WhichOneofArgType__keep_seconds: _TypeAlias = _typing.Literal["_keep_seconds", b"_keep_seconds"]  # noqa: Y015
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__caller_running_jobs) -> _WhichOneofReturnType__caller_running_jobs | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__caller_stored_bytes) -> _WhichOneofReturnType__caller_stored_bytes | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__keep_seconds) -> _WhichOneofReturnType__keep_seconds | None: ...
 
     VERSION_FIELD_NUMBER: _builtins.int
     PLUGINS_FIELD_NUMBER: _builtins.int
@@ -217,7 +252,7 @@ class Catalog(_message.Message):
 
     @_builtins.property
     def schemas(self) -> _descriptor_pb2.FileDescriptorSet:
-        """The files that define the options, each after its imports. Ranges and defaults are `rule` options."""
+        """The files of every plugin's messages, each after its imports. Ranges and defaults are `rule` options."""
 
     @_builtins.property
     def services(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:

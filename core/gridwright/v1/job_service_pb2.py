@@ -27,13 +27,17 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from gridwright.v1 import result_pb2 as gridwright_dot_v1_dot_result__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fgridwright/v1/job_service.proto\x12\rgridwright.v1\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1agridwright/v1/result.proto\"\x97\x04\n\x03Job\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x03 \x01(\t\x12\'\n\x05state\x18\x04 \x01(\x0e\x32\x18.gridwright.v1.Job.State\x12\x12\n\nrequest_id\x18\x05 \x01(\t\x12/\n\x0b\x63reate_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08\x61ttempts\x18\t \x01(\x05\x12\x18\n\x10\x63\x61ncel_requested\x18\n \x01(\x08\x12)\n\x08progress\x18\x0b \x01(\x0b\x32\x17.gridwright.v1.Progress\x12\x12\n\nhas_result\x18\x0c \x01(\x08\x12&\n\x05\x65rror\x18\r \x01(\x0b\x32\x17.gridwright.v1.JobError\"\x7f\n\x05State\x12\x15\n\x11STATE_UNSPECIFIED\x10\x00\x12\x10\n\x0cSTATE_QUEUED\x10\x01\x12\x11\n\rSTATE_RUNNING\x10\x02\x12\x13\n\x0fSTATE_SUCCEEDED\x10\x03\x12\x10\n\x0cSTATE_FAILED\x10\x04\x12\x13\n\x0fSTATE_CANCELLED\x10\x05\"b\n\x08JobError\x12\x0c\n\x04\x63ode\x18\x01 \x01(\x05\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x37\n\x10\x66ield_violations\x18\x03 \x03(\x0b\x32\x1d.gridwright.v1.FieldViolation\"4\n\x0e\x46ieldViolation\x12\r\n\x05\x66ield\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x02 \x01(\t\"\x1d\n\rGetJobRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"a\n\x0fListJobsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\'\n\x05state\x18\x03 \x01(\x0e\x32\x18.gridwright.v1.Job.State\"M\n\x10ListJobsResponse\x12 \n\x04jobs\x18\x01 \x03(\x0b\x32\x12.gridwright.v1.Job\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"/\n\x0fWatchJobRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06\x63ursor\x18\x02 \x01(\x05\"n\n\x10WatchJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.gridwright.v1.Job\x12)\n\x08progress\x18\x02 \x03(\x0b\x32\x17.gridwright.v1.Progress\x12\x0e\n\x06\x63ursor\x18\x03 \x01(\x05\" \n\x10\x43\x61ncelJobRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\" \n\x10\x44\x65leteJobRequest\x12\x0c\n\x04name\x18\x01 \x01(\t2\x80\x03\n\nJobService\x12?\n\x06GetJob\x12\x1c.gridwright.v1.GetJobRequest\x1a\x12.gridwright.v1.Job\"\x03\x90\x02\x01\x12P\n\x08ListJobs\x12\x1e.gridwright.v1.ListJobsRequest\x1a\x1f.gridwright.v1.ListJobsResponse\"\x03\x90\x02\x01\x12R\n\x08WatchJob\x12\x1e.gridwright.v1.WatchJobRequest\x1a\x1f.gridwright.v1.WatchJobResponse\"\x03\x90\x02\x01\x30\x01\x12\x45\n\tCancelJob\x12\x1f.gridwright.v1.CancelJobRequest\x1a\x12.gridwright.v1.Job\"\x03\x90\x02\x02\x12\x44\n\tDeleteJob\x12\x1f.gridwright.v1.DeleteJobRequest\x1a\x16.google.protobuf.Emptyb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fgridwright/v1/job_service.proto\x12\rgridwright.v1\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1agridwright/v1/result.proto\"\xa4\x06\n\x03Job\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x14\n\x0c\x64isplay_name\x18\x03 \x01(\t\x12\'\n\x05state\x18\x04 \x01(\x0e\x32\x18.gridwright.v1.Job.State\x12\x12\n\nrequest_id\x18\x05 \x01(\t\x12/\n\x0b\x63reate_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08\x61ttempts\x18\t \x01(\x05\x12\x18\n\x10\x63\x61ncel_requested\x18\n \x01(\x08\x12)\n\x08progress\x18\x0b \x01(\x0b\x32\x17.gridwright.v1.Progress\x12\x12\n\nhas_result\x18\x0c \x01(\x08\x12&\n\x05\x65rror\x18\r \x01(\x0b\x32\x17.gridwright.v1.JobError\x12.\n\x06labels\x18\x0e \x03(\x0b\x32\x1e.gridwright.v1.Job.LabelsEntry\x12,\n\rresult_status\x18\x0f \x01(\x0e\x32\x15.gridwright.v1.Status\x12\x16\n\x0equeue_position\x18\x10 \x01(\x05\x12/\n\x0b\x65xpire_time\x18\x11 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x63\x61ller\x18\x12 \x01(\t\x12\x0f\n\x07\x61\x62ility\x18\x13 \x01(\t\x12\x14\n\x0cstored_bytes\x18\x14 \x01(\x03\x1a-\n\x0bLabelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\x7f\n\x05State\x12\x15\n\x11STATE_UNSPECIFIED\x10\x00\x12\x10\n\x0cSTATE_QUEUED\x10\x01\x12\x11\n\rSTATE_RUNNING\x10\x02\x12\x13\n\x0fSTATE_SUCCEEDED\x10\x03\x12\x10\n\x0cSTATE_FAILED\x10\x04\x12\x13\n\x0fSTATE_CANCELLED\x10\x05\"b\n\x08JobError\x12\x0c\n\x04\x63ode\x18\x01 \x01(\x05\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x37\n\x10\x66ield_violations\x18\x03 \x03(\x0b\x32\x1d.gridwright.v1.FieldViolation\"]\n\x0e\x46ieldViolation\x12\r\n\x05\x66ield\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x02 \x01(\t\x12\x0b\n\x03key\x18\x03 \x01(\t\x12\x0c\n\x04\x66ile\x18\x04 \x01(\t\x12\x0c\n\x04line\x18\x05 \x01(\x05\"\x1d\n\rGetJobRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\xf1\x01\n\x0fListJobsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\'\n\x05state\x18\x03 \x01(\x0e\x32\x18.gridwright.v1.Job.State\x12:\n\x06labels\x18\x04 \x03(\x0b\x32*.gridwright.v1.ListJobsRequest.LabelsEntry\x12\x0e\n\x06\x63\x61ller\x18\x05 \x01(\t\x12\x13\n\x0b\x61ll_callers\x18\x06 \x01(\x08\x1a-\n\x0bLabelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"M\n\x10ListJobsResponse\x12 \n\x04jobs\x18\x01 \x03(\x0b\x32\x12.gridwright.v1.Job\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"/\n\x0fWatchJobRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06\x63ursor\x18\x02 \x01(\x05\"n\n\x10WatchJobResponse\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.gridwright.v1.Job\x12)\n\x08progress\x18\x02 \x03(\x0b\x32\x17.gridwright.v1.Progress\x12\x0e\n\x06\x63ursor\x18\x03 \x01(\x05\" \n\x10\x43\x61ncelJobRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\" \n\x10\x44\x65leteJobRequest\x12\x0c\n\x04name\x18\x01 \x01(\t2\x80\x03\n\nJobService\x12?\n\x06GetJob\x12\x1c.gridwright.v1.GetJobRequest\x1a\x12.gridwright.v1.Job\"\x03\x90\x02\x01\x12P\n\x08ListJobs\x12\x1e.gridwright.v1.ListJobsRequest\x1a\x1f.gridwright.v1.ListJobsResponse\"\x03\x90\x02\x01\x12R\n\x08WatchJob\x12\x1e.gridwright.v1.WatchJobRequest\x1a\x1f.gridwright.v1.WatchJobResponse\"\x03\x90\x02\x01\x30\x01\x12\x45\n\tCancelJob\x12\x1f.gridwright.v1.CancelJobRequest\x1a\x12.gridwright.v1.Job\"\x03\x90\x02\x02\x12\x44\n\tDeleteJob\x12\x1f.gridwright.v1.DeleteJobRequest\x1a\x16.google.protobuf.Emptyb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gridwright.v1.job_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_JOB_LABELSENTRY']._loaded_options = None
+  _globals['_JOB_LABELSENTRY']._serialized_options = b'8\001'
+  _globals['_LISTJOBSREQUEST_LABELSENTRY']._loaded_options = None
+  _globals['_LISTJOBSREQUEST_LABELSENTRY']._serialized_options = b'8\001'
   _globals['_JOBSERVICE'].methods_by_name['GetJob']._loaded_options = None
   _globals['_JOBSERVICE'].methods_by_name['GetJob']._serialized_options = b'\220\002\001'
   _globals['_JOBSERVICE'].methods_by_name['ListJobs']._loaded_options = None
@@ -43,27 +47,31 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_JOBSERVICE'].methods_by_name['CancelJob']._loaded_options = None
   _globals['_JOBSERVICE'].methods_by_name['CancelJob']._serialized_options = b'\220\002\002'
   _globals['_JOB']._serialized_start=141
-  _globals['_JOB']._serialized_end=676
-  _globals['_JOB_STATE']._serialized_start=549
-  _globals['_JOB_STATE']._serialized_end=676
-  _globals['_JOBERROR']._serialized_start=678
-  _globals['_JOBERROR']._serialized_end=776
-  _globals['_FIELDVIOLATION']._serialized_start=778
-  _globals['_FIELDVIOLATION']._serialized_end=830
-  _globals['_GETJOBREQUEST']._serialized_start=832
-  _globals['_GETJOBREQUEST']._serialized_end=861
-  _globals['_LISTJOBSREQUEST']._serialized_start=863
-  _globals['_LISTJOBSREQUEST']._serialized_end=960
-  _globals['_LISTJOBSRESPONSE']._serialized_start=962
-  _globals['_LISTJOBSRESPONSE']._serialized_end=1039
-  _globals['_WATCHJOBREQUEST']._serialized_start=1041
-  _globals['_WATCHJOBREQUEST']._serialized_end=1088
-  _globals['_WATCHJOBRESPONSE']._serialized_start=1090
-  _globals['_WATCHJOBRESPONSE']._serialized_end=1200
-  _globals['_CANCELJOBREQUEST']._serialized_start=1202
-  _globals['_CANCELJOBREQUEST']._serialized_end=1234
-  _globals['_DELETEJOBREQUEST']._serialized_start=1236
-  _globals['_DELETEJOBREQUEST']._serialized_end=1268
-  _globals['_JOBSERVICE']._serialized_start=1271
-  _globals['_JOBSERVICE']._serialized_end=1655
+  _globals['_JOB']._serialized_end=945
+  _globals['_JOB_LABELSENTRY']._serialized_start=771
+  _globals['_JOB_LABELSENTRY']._serialized_end=816
+  _globals['_JOB_STATE']._serialized_start=818
+  _globals['_JOB_STATE']._serialized_end=945
+  _globals['_JOBERROR']._serialized_start=947
+  _globals['_JOBERROR']._serialized_end=1045
+  _globals['_FIELDVIOLATION']._serialized_start=1047
+  _globals['_FIELDVIOLATION']._serialized_end=1140
+  _globals['_GETJOBREQUEST']._serialized_start=1142
+  _globals['_GETJOBREQUEST']._serialized_end=1171
+  _globals['_LISTJOBSREQUEST']._serialized_start=1174
+  _globals['_LISTJOBSREQUEST']._serialized_end=1415
+  _globals['_LISTJOBSREQUEST_LABELSENTRY']._serialized_start=771
+  _globals['_LISTJOBSREQUEST_LABELSENTRY']._serialized_end=816
+  _globals['_LISTJOBSRESPONSE']._serialized_start=1417
+  _globals['_LISTJOBSRESPONSE']._serialized_end=1494
+  _globals['_WATCHJOBREQUEST']._serialized_start=1496
+  _globals['_WATCHJOBREQUEST']._serialized_end=1543
+  _globals['_WATCHJOBRESPONSE']._serialized_start=1545
+  _globals['_WATCHJOBRESPONSE']._serialized_end=1655
+  _globals['_CANCELJOBREQUEST']._serialized_start=1657
+  _globals['_CANCELJOBREQUEST']._serialized_end=1689
+  _globals['_DELETEJOBREQUEST']._serialized_start=1691
+  _globals['_DELETEJOBREQUEST']._serialized_end=1723
+  _globals['_JOBSERVICE']._serialized_start=1726
+  _globals['_JOBSERVICE']._serialized_end=2110
 # @@protoc_insertion_point(module_scope)

@@ -62,6 +62,26 @@ class Job(_message.Message):
     STATE_CANCELLED: Job.State.ValueType  # 5
     """Ended by its caller, with the best result so far if that was ready in time."""
 
+    @_typing.final
+    class LabelsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     NAME_FIELD_NUMBER: _builtins.int
     KIND_FIELD_NUMBER: _builtins.int
     DISPLAY_NAME_FIELD_NUMBER: _builtins.int
@@ -75,10 +95,17 @@ class Job(_message.Message):
     PROGRESS_FIELD_NUMBER: _builtins.int
     HAS_RESULT_FIELD_NUMBER: _builtins.int
     ERROR_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
+    RESULT_STATUS_FIELD_NUMBER: _builtins.int
+    QUEUE_POSITION_FIELD_NUMBER: _builtins.int
+    EXPIRE_TIME_FIELD_NUMBER: _builtins.int
+    CALLER_FIELD_NUMBER: _builtins.int
+    ABILITY_FIELD_NUMBER: _builtins.int
+    STORED_BYTES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """`jobs/ID`."""
     kind: _builtins.str
-    """What it does, such as `solve`, `frontier` or `assessment`."""
+    """What it does, such as `solve`, `frontier`, `assessment` or `ability`."""
     display_name: _builtins.str
     """The study's name, up to 200 characters."""
     state: Global___Job.State.ValueType
@@ -91,6 +118,16 @@ class Job(_message.Message):
     """Whether its caller has asked it to stop."""
     has_result: _builtins.bool
     """Whether a result can be fetched."""
+    result_status: _result_pb2.Status.ValueType
+    """The status of its result, where that has one."""
+    queue_position: _builtins.int
+    """While it is queued: 1 if it is next. Callers take turns, so a later job may pass it."""
+    caller: _builtins.str
+    """Whose job it is."""
+    ability: _builtins.str
+    """The ability that it runs, if its kind is `ability`."""
+    stored_bytes: _builtins.int
+    """Bytes of its request and result in the store."""
     @_builtins.property
     def create_time(self) -> _timestamp_pb2.Timestamp:
         """When it was accepted."""
@@ -111,6 +148,14 @@ class Job(_message.Message):
     def error(self) -> Global___JobError:
         """Why it failed."""
 
+    @_builtins.property
+    def labels(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The labels that it was submitted with."""
+
+    @_builtins.property
+    def expire_time(self) -> _timestamp_pb2.Timestamp:
+        """When it will be deleted. Absent until it has ended, and if it is kept for good."""
+
     def __init__(
         self,
         *,
@@ -127,10 +172,17 @@ class Job(_message.Message):
         progress: _result_pb2.Progress | None = ...,
         has_result: _builtins.bool = ...,
         error: Global___JobError | None = ...,
+        labels: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        result_status: _result_pb2.Status.ValueType = ...,
+        queue_position: _builtins.int = ...,
+        expire_time: _timestamp_pb2.Timestamp | None = ...,
+        caller: _builtins.str = ...,
+        ability: _builtins.str = ...,
+        stored_bytes: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "end_time", b"end_time", "error", b"error", "progress", b"progress", "start_time", b"start_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "end_time", b"end_time", "error", b"error", "expire_time", b"expire_time", "progress", b"progress", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempts", b"attempts", "cancel_requested", b"cancel_requested", "create_time", b"create_time", "display_name", b"display_name", "end_time", b"end_time", "error", b"error", "has_result", b"has_result", "kind", b"kind", "name", b"name", "progress", b"progress", "request_id", b"request_id", "start_time", b"start_time", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ability", b"ability", "attempts", b"attempts", "caller", b"caller", "cancel_requested", b"cancel_requested", "create_time", b"create_time", "display_name", b"display_name", "end_time", b"end_time", "error", b"error", "expire_time", b"expire_time", "has_result", b"has_result", "kind", b"kind", "labels", b"labels", "name", b"name", "progress", b"progress", "queue_position", b"queue_position", "request_id", b"request_id", "result_status", b"result_status", "start_time", b"start_time", "state", b"state", "stored_bytes", b"stored_bytes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -176,19 +228,33 @@ class FieldViolation(_message.Message):
 
     FIELD_FIELD_NUMBER: _builtins.int
     DESCRIPTION_FIELD_NUMBER: _builtins.int
+    KEY_FIELD_NUMBER: _builtins.int
+    FILE_FIELD_NUMBER: _builtins.int
+    LINE_FIELD_NUMBER: _builtins.int
     field: _builtins.str
-    """Such as `study.sites[0].technologies[1].max_kw`."""
+    """A path into the request, such as `study.sites[0].technologies[1].options.efficiency`. A packed
+    message's fields and a map's keys follow a dot.
+    """
     description: _builtins.str
-    """The cause and the remedy."""
+    """The cause and the remedy, after the place where the fault is inside a file."""
+    key: _builtins.str
+    """The same place as a study file has it, such as `sites[0].technologies[1].efficiency`."""
+    file: _builtins.str
+    """The name of the file that was sent, if the fault is inside one."""
+    line: _builtins.int
+    """The line of that file, if it is known."""
     def __init__(
         self,
         *,
         field: _builtins.str = ...,
         description: _builtins.str = ...,
+        key: _builtins.str = ...,
+        file: _builtins.str = ...,
+        line: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["description", b"description", "field", b"field"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["description", b"description", "field", b"field", "file", b"file", "key", b"key", "line", b"line"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -222,25 +288,59 @@ class ListJobsRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class LabelsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     PAGE_SIZE_FIELD_NUMBER: _builtins.int
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
+    CALLER_FIELD_NUMBER: _builtins.int
+    ALL_CALLERS_FIELD_NUMBER: _builtins.int
     page_size: _builtins.int
     """Default 50. More than 1,000 counts as 1,000."""
     page_token: _builtins.str
-    """The `next_page_token` of the page before, which had the same `state`."""
+    """The `next_page_token` of the page before, which had the same filters."""
     state: Global___Job.State.ValueType
     """Default: jobs in any state."""
+    caller: _builtins.str
+    """For operators: this caller's jobs. Default: one's own."""
+    all_callers: _builtins.bool
+    """For operators: every caller's jobs."""
+    @_builtins.property
+    def labels(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """Only jobs that have all these labels."""
+
     def __init__(
         self,
         *,
         page_size: _builtins.int = ...,
         page_token: _builtins.str = ...,
         state: Global___Job.State.ValueType = ...,
+        labels: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        caller: _builtins.str = ...,
+        all_callers: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["all_callers", b"all_callers", "caller", b"caller", "labels", b"labels", "page_size", b"page_size", "page_token", b"page_token", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

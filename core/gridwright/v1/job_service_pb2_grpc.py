@@ -28,7 +28,7 @@ if _version_not_supported:
 
 class JobServiceStub:
     """The caller's jobs, whichever service accepted them. It runs beside every service that has jobs.
-    Another caller's job is NOT_FOUND.
+    Another caller's job is NOT_FOUND, except to the server's operators.
     """
 
     def __init__(self, channel):
@@ -66,7 +66,7 @@ class JobServiceStub:
 
 class JobServiceServicer:
     """The caller's jobs, whichever service accepted them. It runs beside every service that has jobs.
-    Another caller's job is NOT_FOUND.
+    Another caller's job is NOT_FOUND, except to the server's operators.
     """
 
     def GetJob(self, request, context):
@@ -142,7 +142,7 @@ def add_JobServiceServicer_to_server(servicer, server):
  # This class is part of an EXPERIMENTAL API.
 class JobService:
     """The caller's jobs, whichever service accepted them. It runs beside every service that has jobs.
-    Another caller's job is NOT_FOUND.
+    Another caller's job is NOT_FOUND, except to the server's operators.
     """
 
     @staticmethod

@@ -29,7 +29,7 @@ GRPC_VERSION: str
 
 class JobServiceStub:
     """The caller's jobs, whichever service accepted them. It runs beside every service that has jobs.
-    Another caller's job is NOT_FOUND.
+    Another caller's job is NOT_FOUND, except to the server's operators.
     """
 
     @_typing.overload
@@ -50,7 +50,7 @@ class JobServiceStub:
 @_typing.type_check_only
 class JobServiceAsyncStub(JobServiceStub):
     """The caller's jobs, whichever service accepted them. It runs beside every service that has jobs.
-    Another caller's job is NOT_FOUND.
+    Another caller's job is NOT_FOUND, except to the server's operators.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -67,7 +67,7 @@ class JobServiceAsyncStub(JobServiceStub):
 
 class JobServiceServicer(metaclass=_abc_1.ABCMeta):
     """The caller's jobs, whichever service accepted them. It runs beside every service that has jobs.
-    Another caller's job is NOT_FOUND.
+    Another caller's job is NOT_FOUND, except to the server's operators.
     """
 
     @_abc_1.abstractmethod

@@ -22,27 +22,32 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 from gridwright.v1 import job_service_pb2 as gridwright_dot_v1_dot_job__service__pb2
 from gridwright.v1 import market_pb2 as gridwright_dot_v1_dot_market__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"gridwright/v1/market_service.proto\x12\rgridwright.v1\x1a\x1fgridwright/v1/job_service.proto\x1a\x1agridwright/v1/market.proto\"@\n\x12\x43omputeBidsRequest\x12*\n\x07problem\x18\x01 \x01(\x0b\x32\x19.gridwright.v1.BidProblem\"V\n\x15SubmitBacktestRequest\x12)\n\x08\x62\x61\x63ktest\x18\x01 \x01(\x0b\x32\x17.gridwright.v1.Backtest\x12\x12\n\nrequest_id\x18\x02 \x01(\t\"(\n\x18GetBacktestResultRequest\x12\x0c\n\x04name\x18\x01 \x01(\t2\x89\x02\n\rMarketService\x12J\n\x0b\x43omputeBids\x12!.gridwright.v1.ComputeBidsRequest\x1a\x13.gridwright.v1.Bids\"\x03\x90\x02\x01\x12J\n\x0eSubmitBacktest\x12$.gridwright.v1.SubmitBacktestRequest\x1a\x12.gridwright.v1.Job\x12`\n\x11GetBacktestResult\x12\'.gridwright.v1.GetBacktestResultRequest\x1a\x1d.gridwright.v1.BacktestResult\"\x03\x90\x02\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"gridwright/v1/market_service.proto\x12\rgridwright.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgridwright/v1/job_service.proto\x1a\x1agridwright/v1/market.proto\"@\n\x12\x43omputeBidsRequest\x12*\n\x07problem\x18\x01 \x01(\x0b\x32\x19.gridwright.v1.BidProblem\"\xef\x01\n\x15SubmitBacktestRequest\x12)\n\x08\x62\x61\x63ktest\x18\x01 \x01(\x0b\x32\x17.gridwright.v1.Backtest\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12@\n\x06labels\x18\x03 \x03(\x0b\x32\x30.gridwright.v1.SubmitBacktestRequest.LabelsEntry\x12&\n\x03ttl\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\x1a-\n\x0bLabelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"(\n\x18GetBacktestResultRequest\x12\x0c\n\x04name\x18\x01 \x01(\t2\x89\x02\n\rMarketService\x12J\n\x0b\x43omputeBids\x12!.gridwright.v1.ComputeBidsRequest\x1a\x13.gridwright.v1.Bids\"\x03\x90\x02\x01\x12J\n\x0eSubmitBacktest\x12$.gridwright.v1.SubmitBacktestRequest\x1a\x12.gridwright.v1.Job\x12`\n\x11GetBacktestResult\x12\'.gridwright.v1.GetBacktestResultRequest\x1a\x1d.gridwright.v1.BacktestResult\"\x03\x90\x02\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gridwright.v1.market_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_SUBMITBACKTESTREQUEST_LABELSENTRY']._loaded_options = None
+  _globals['_SUBMITBACKTESTREQUEST_LABELSENTRY']._serialized_options = b'8\001'
   _globals['_MARKETSERVICE'].methods_by_name['ComputeBids']._loaded_options = None
   _globals['_MARKETSERVICE'].methods_by_name['ComputeBids']._serialized_options = b'\220\002\001'
   _globals['_MARKETSERVICE'].methods_by_name['GetBacktestResult']._loaded_options = None
   _globals['_MARKETSERVICE'].methods_by_name['GetBacktestResult']._serialized_options = b'\220\002\001'
-  _globals['_COMPUTEBIDSREQUEST']._serialized_start=114
-  _globals['_COMPUTEBIDSREQUEST']._serialized_end=178
-  _globals['_SUBMITBACKTESTREQUEST']._serialized_start=180
-  _globals['_SUBMITBACKTESTREQUEST']._serialized_end=266
-  _globals['_GETBACKTESTRESULTREQUEST']._serialized_start=268
-  _globals['_GETBACKTESTRESULTREQUEST']._serialized_end=308
-  _globals['_MARKETSERVICE']._serialized_start=311
-  _globals['_MARKETSERVICE']._serialized_end=576
+  _globals['_COMPUTEBIDSREQUEST']._serialized_start=146
+  _globals['_COMPUTEBIDSREQUEST']._serialized_end=210
+  _globals['_SUBMITBACKTESTREQUEST']._serialized_start=213
+  _globals['_SUBMITBACKTESTREQUEST']._serialized_end=452
+  _globals['_SUBMITBACKTESTREQUEST_LABELSENTRY']._serialized_start=407
+  _globals['_SUBMITBACKTESTREQUEST_LABELSENTRY']._serialized_end=452
+  _globals['_GETBACKTESTRESULTREQUEST']._serialized_start=454
+  _globals['_GETBACKTESTRESULTREQUEST']._serialized_end=494
+  _globals['_MARKETSERVICE']._serialized_start=497
+  _globals['_MARKETSERVICE']._serialized_end=762
 # @@protoc_insertion_point(module_scope)

@@ -22,19 +22,26 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 from gridwright.v1 import analysis_pb2 as gridwright_dot_v1_dot_analysis__pb2
 from gridwright.v1 import job_service_pb2 as gridwright_dot_v1_dot_job__service__pb2
 from gridwright.v1 import result_pb2 as gridwright_dot_v1_dot_result__pb2
 from gridwright.v1 import study_pb2 as gridwright_dot_v1_dot_study__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n$gridwright/v1/planning_service.proto\x12\rgridwright.v1\x1a\x1cgridwright/v1/analysis.proto\x1a\x1fgridwright/v1/job_service.proto\x1a\x1agridwright/v1/result.proto\x1a\x19gridwright/v1/study.proto\"T\n\x14ValidateStudyRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12\x17\n\x0flist_violations\x18\x02 \x01(\x08\"b\n\x15ValidateStudyResponse\x12\x10\n\x08warnings\x18\x01 \x03(\t\x12\x37\n\x10\x66ield_violations\x18\x02 \x03(\x0b\x32\x1d.gridwright.v1.FieldViolation\"M\n\x12SubmitSolveRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12\x12\n\nrequest_id\x18\x02 \x01(\t\"\x1f\n\x0fGetStudyRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\" \n\x10GetResultRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"1\n\x13StreamSeriesRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04skip\x18\x02 \x01(\x05\"\x8d\x01\n\x14StreamSeriesResponse\x12-\n\x05steps\x18\x01 \x01(\x0b\x32\x1c.gridwright.v1.ModelledStepsH\x00\x12\'\n\x06period\x18\x02 \x01(\x0b\x32\x15.gridwright.v1.PeriodH\x00\x12\x14\n\x0cperiod_index\x18\x03 \x01(\x05\x42\x07\n\x05piece\"\x81\x01\n\x15SubmitFrontierRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12/\n\x07options\x18\x03 \x01(\x0b\x32\x1e.gridwright.v1.FrontierOptions\"\"\n\x12GetFrontierRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x85\x01\n\x17SubmitAssessmentRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\x31\n\x07options\x18\x03 \x01(\x0b\x32 .gridwright.v1.AssessmentOptions\"$\n\x14GetAssessmentRequest\x12\x0c\n\x04name\x18\x01 \x01(\t2\xeb\x05\n\x0fPlanningService\x12_\n\rValidateStudy\x12#.gridwright.v1.ValidateStudyRequest\x1a$.gridwright.v1.ValidateStudyResponse\"\x03\x90\x02\x01\x12\x44\n\x0bSubmitSolve\x12!.gridwright.v1.SubmitSolveRequest\x1a\x12.gridwright.v1.Job\x12\x45\n\x08GetStudy\x12\x1e.gridwright.v1.GetStudyRequest\x1a\x14.gridwright.v1.Study\"\x03\x90\x02\x01\x12H\n\tGetResult\x12\x1f.gridwright.v1.GetResultRequest\x1a\x15.gridwright.v1.Result\"\x03\x90\x02\x01\x12^\n\x0cStreamSeries\x12\".gridwright.v1.StreamSeriesRequest\x1a#.gridwright.v1.StreamSeriesResponse\"\x03\x90\x02\x01\x30\x01\x12J\n\x0eSubmitFrontier\x12$.gridwright.v1.SubmitFrontierRequest\x1a\x12.gridwright.v1.Job\x12N\n\x0bGetFrontier\x12!.gridwright.v1.GetFrontierRequest\x1a\x17.gridwright.v1.Frontier\"\x03\x90\x02\x01\x12N\n\x10SubmitAssessment\x12&.gridwright.v1.SubmitAssessmentRequest\x1a\x12.gridwright.v1.Job\x12T\n\rGetAssessment\x12#.gridwright.v1.GetAssessmentRequest\x1a\x19.gridwright.v1.Assessment\"\x03\x90\x02\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n$gridwright/v1/planning_service.proto\x12\rgridwright.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgridwright/v1/analysis.proto\x1a\x1fgridwright/v1/job_service.proto\x1a\x1agridwright/v1/result.proto\x1a\x19gridwright/v1/study.proto\"T\n\x14ValidateStudyRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12\x17\n\x0flist_violations\x18\x02 \x01(\x08\"b\n\x15ValidateStudyResponse\x12\x10\n\x08warnings\x18\x01 \x03(\t\x12\x37\n\x10\x66ield_violations\x18\x02 \x03(\x0b\x32\x1d.gridwright.v1.FieldViolation\"\xe3\x01\n\x12SubmitSolveRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12=\n\x06labels\x18\x03 \x03(\x0b\x32-.gridwright.v1.SubmitSolveRequest.LabelsEntry\x12&\n\x03ttl\x18\x04 \x01(\x0b\x32\x19.google.protobuf.Duration\x1a-\n\x0bLabelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\x1f\n\x0fGetStudyRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\" \n\x10GetResultRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"1\n\x13StreamSeriesRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04skip\x18\x02 \x01(\x05\"\x8d\x01\n\x14StreamSeriesResponse\x12-\n\x05steps\x18\x01 \x01(\x0b\x32\x1c.gridwright.v1.ModelledStepsH\x00\x12\'\n\x06period\x18\x02 \x01(\x0b\x32\x15.gridwright.v1.PeriodH\x00\x12\x14\n\x0cperiod_index\x18\x03 \x01(\x05\x42\x07\n\x05piece\"\x9a\x02\n\x15SubmitFrontierRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12/\n\x07options\x18\x03 \x01(\x0b\x32\x1e.gridwright.v1.FrontierOptions\x12@\n\x06labels\x18\x04 \x03(\x0b\x32\x30.gridwright.v1.SubmitFrontierRequest.LabelsEntry\x12&\n\x03ttl\x18\x05 \x01(\x0b\x32\x19.google.protobuf.Duration\x1a-\n\x0bLabelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\"\n\x12GetFrontierRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\xa0\x02\n\x17SubmitAssessmentRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\x31\n\x07options\x18\x03 \x01(\x0b\x32 .gridwright.v1.AssessmentOptions\x12\x42\n\x06labels\x18\x04 \x03(\x0b\x32\x32.gridwright.v1.SubmitAssessmentRequest.LabelsEntry\x12&\n\x03ttl\x18\x05 \x01(\x0b\x32\x19.google.protobuf.Duration\x1a-\n\x0bLabelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"$\n\x14GetAssessmentRequest\x12\x0c\n\x04name\x18\x01 \x01(\t2\xeb\x05\n\x0fPlanningService\x12_\n\rValidateStudy\x12#.gridwright.v1.ValidateStudyRequest\x1a$.gridwright.v1.ValidateStudyResponse\"\x03\x90\x02\x01\x12\x44\n\x0bSubmitSolve\x12!.gridwright.v1.SubmitSolveRequest\x1a\x12.gridwright.v1.Job\x12\x45\n\x08GetStudy\x12\x1e.gridwright.v1.GetStudyRequest\x1a\x14.gridwright.v1.Study\"\x03\x90\x02\x01\x12H\n\tGetResult\x12\x1f.gridwright.v1.GetResultRequest\x1a\x15.gridwright.v1.Result\"\x03\x90\x02\x01\x12^\n\x0cStreamSeries\x12\".gridwright.v1.StreamSeriesRequest\x1a#.gridwright.v1.StreamSeriesResponse\"\x03\x90\x02\x01\x30\x01\x12J\n\x0eSubmitFrontier\x12$.gridwright.v1.SubmitFrontierRequest\x1a\x12.gridwright.v1.Job\x12N\n\x0bGetFrontier\x12!.gridwright.v1.GetFrontierRequest\x1a\x17.gridwright.v1.Frontier\"\x03\x90\x02\x01\x12N\n\x10SubmitAssessment\x12&.gridwright.v1.SubmitAssessmentRequest\x1a\x12.gridwright.v1.Job\x12T\n\rGetAssessment\x12#.gridwright.v1.GetAssessmentRequest\x1a\x19.gridwright.v1.Assessment\"\x03\x90\x02\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gridwright.v1.planning_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_SUBMITSOLVEREQUEST_LABELSENTRY']._loaded_options = None
+  _globals['_SUBMITSOLVEREQUEST_LABELSENTRY']._serialized_options = b'8\001'
+  _globals['_SUBMITFRONTIERREQUEST_LABELSENTRY']._loaded_options = None
+  _globals['_SUBMITFRONTIERREQUEST_LABELSENTRY']._serialized_options = b'8\001'
+  _globals['_SUBMITASSESSMENTREQUEST_LABELSENTRY']._loaded_options = None
+  _globals['_SUBMITASSESSMENTREQUEST_LABELSENTRY']._serialized_options = b'8\001'
   _globals['_PLANNINGSERVICE'].methods_by_name['ValidateStudy']._loaded_options = None
   _globals['_PLANNINGSERVICE'].methods_by_name['ValidateStudy']._serialized_options = b'\220\002\001'
   _globals['_PLANNINGSERVICE'].methods_by_name['GetStudy']._loaded_options = None
@@ -47,28 +54,34 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PLANNINGSERVICE'].methods_by_name['GetFrontier']._serialized_options = b'\220\002\001'
   _globals['_PLANNINGSERVICE'].methods_by_name['GetAssessment']._loaded_options = None
   _globals['_PLANNINGSERVICE'].methods_by_name['GetAssessment']._serialized_options = b'\220\002\001'
-  _globals['_VALIDATESTUDYREQUEST']._serialized_start=173
-  _globals['_VALIDATESTUDYREQUEST']._serialized_end=257
-  _globals['_VALIDATESTUDYRESPONSE']._serialized_start=259
-  _globals['_VALIDATESTUDYRESPONSE']._serialized_end=357
-  _globals['_SUBMITSOLVEREQUEST']._serialized_start=359
-  _globals['_SUBMITSOLVEREQUEST']._serialized_end=436
-  _globals['_GETSTUDYREQUEST']._serialized_start=438
-  _globals['_GETSTUDYREQUEST']._serialized_end=469
-  _globals['_GETRESULTREQUEST']._serialized_start=471
-  _globals['_GETRESULTREQUEST']._serialized_end=503
-  _globals['_STREAMSERIESREQUEST']._serialized_start=505
-  _globals['_STREAMSERIESREQUEST']._serialized_end=554
-  _globals['_STREAMSERIESRESPONSE']._serialized_start=557
-  _globals['_STREAMSERIESRESPONSE']._serialized_end=698
-  _globals['_SUBMITFRONTIERREQUEST']._serialized_start=701
-  _globals['_SUBMITFRONTIERREQUEST']._serialized_end=830
-  _globals['_GETFRONTIERREQUEST']._serialized_start=832
-  _globals['_GETFRONTIERREQUEST']._serialized_end=866
-  _globals['_SUBMITASSESSMENTREQUEST']._serialized_start=869
-  _globals['_SUBMITASSESSMENTREQUEST']._serialized_end=1002
-  _globals['_GETASSESSMENTREQUEST']._serialized_start=1004
-  _globals['_GETASSESSMENTREQUEST']._serialized_end=1040
-  _globals['_PLANNINGSERVICE']._serialized_start=1043
-  _globals['_PLANNINGSERVICE']._serialized_end=1790
+  _globals['_VALIDATESTUDYREQUEST']._serialized_start=205
+  _globals['_VALIDATESTUDYREQUEST']._serialized_end=289
+  _globals['_VALIDATESTUDYRESPONSE']._serialized_start=291
+  _globals['_VALIDATESTUDYRESPONSE']._serialized_end=389
+  _globals['_SUBMITSOLVEREQUEST']._serialized_start=392
+  _globals['_SUBMITSOLVEREQUEST']._serialized_end=619
+  _globals['_SUBMITSOLVEREQUEST_LABELSENTRY']._serialized_start=574
+  _globals['_SUBMITSOLVEREQUEST_LABELSENTRY']._serialized_end=619
+  _globals['_GETSTUDYREQUEST']._serialized_start=621
+  _globals['_GETSTUDYREQUEST']._serialized_end=652
+  _globals['_GETRESULTREQUEST']._serialized_start=654
+  _globals['_GETRESULTREQUEST']._serialized_end=686
+  _globals['_STREAMSERIESREQUEST']._serialized_start=688
+  _globals['_STREAMSERIESREQUEST']._serialized_end=737
+  _globals['_STREAMSERIESRESPONSE']._serialized_start=740
+  _globals['_STREAMSERIESRESPONSE']._serialized_end=881
+  _globals['_SUBMITFRONTIERREQUEST']._serialized_start=884
+  _globals['_SUBMITFRONTIERREQUEST']._serialized_end=1166
+  _globals['_SUBMITFRONTIERREQUEST_LABELSENTRY']._serialized_start=574
+  _globals['_SUBMITFRONTIERREQUEST_LABELSENTRY']._serialized_end=619
+  _globals['_GETFRONTIERREQUEST']._serialized_start=1168
+  _globals['_GETFRONTIERREQUEST']._serialized_end=1202
+  _globals['_SUBMITASSESSMENTREQUEST']._serialized_start=1205
+  _globals['_SUBMITASSESSMENTREQUEST']._serialized_end=1493
+  _globals['_SUBMITASSESSMENTREQUEST_LABELSENTRY']._serialized_start=574
+  _globals['_SUBMITASSESSMENTREQUEST_LABELSENTRY']._serialized_end=619
+  _globals['_GETASSESSMENTREQUEST']._serialized_start=1495
+  _globals['_GETASSESSMENTREQUEST']._serialized_end=1531
+  _globals['_PLANNINGSERVICE']._serialized_start=1534
+  _globals['_PLANNINGSERVICE']._serialized_end=2281
 # @@protoc_insertion_point(module_scope)

@@ -2,25 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from gridwright.v1 import catalog_service_pb2 as pb
 from gridwright_services.rpc import Call
-from gridwright_services.service import Service, Task, job_kinds
+from gridwright_services.service import Service, job_kinds
 from gridwright_services.settings import MEBIBYTE
-
-if TYPE_CHECKING:
-    from gridwright.engine import Engine
-
-
-def _installed(_: pb.GetCatalogRequest, engine: Engine) -> pb.Catalog:
-    from gridwright.catalog import catalog_of
-
-    return catalog_of(engine.registry, served=True)
-
-
-# As a task, so that no plugin's code is ever loaded into the server itself.
-INSTALLED = Task("catalog", pb.GetCatalogRequest, _installed)
 
 
 class Catalog(Service):
@@ -28,22 +13,28 @@ class Catalog(Service):
 
     name = "catalog"
     descriptor = pb.DESCRIPTOR.services_by_name["CatalogService"]
-    tasks = (INSTALLED,)
-    _catalog: pb.Catalog | None = None
 
     def get_catalog(self, request: pb.GetCatalogRequest, call: Call) -> pb.Catalog:
-        if self._catalog is None:
-            settings, services = self.runtime.settings, self.runtime.services
-            catalog = self.runtime.compute(call, INSTALLED, request, pb.Catalog)
-            catalog.services.extend(service.descriptor.full_name for service in services)
-            catalog.job_kinds.extend(job_kinds(services))
-            catalog.limits.request_bytes = settings.max_request_mb * MEBIBYTE
-            catalog.limits.result_bytes = settings.max_result_mb * MEBIBYTE
-            catalog.limits.queued_jobs = settings.max_queued
-            catalog.limits.job_seconds = settings.job_seconds
-            catalog.limits.job_memory_bytes = settings.job_memory_mb * MEBIBYTE
-            self._catalog = catalog
-        return self._catalog
+        settings, services = self.runtime.settings, self.runtime.services
+        storage = settings.caller_storage_mb
+        catalog = pb.Catalog(
+            services=[service.descriptor.full_name for service in services],
+            job_kinds=job_kinds(services),
+            limits=pb.Catalog.Limits(
+                request_bytes=settings.max_request_mb * MEBIBYTE,
+                result_bytes=settings.max_result_mb * MEBIBYTE,
+                queued_jobs=settings.max_queued,
+                job_seconds=settings.job_seconds,
+                job_memory_bytes=settings.job_memory_mb * MEBIBYTE,
+                caller_queued_jobs=min(settings.max_queued, settings.caller_queued or 2**31),
+                caller_running_jobs=settings.caller_jobs,
+                caller_streams=settings.caller_streams,
+                caller_stored_bytes=storage and storage * MEBIBYTE,
+                keep_seconds=settings.keep_seconds,
+            ),
+        )
+        catalog.MergeFrom(self.runtime.installed(call))
+        return catalog
 
 
 SERVICE = Catalog

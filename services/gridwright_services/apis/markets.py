@@ -28,13 +28,18 @@ def _check(request: pb.SubmitBacktestRequest, engine: Engine) -> None:
         abilities.check("backtest", request.backtest, engine)
 
 
-def _backtest(request: pb.SubmitBacktestRequest, engine: Engine) -> Message:
+def _backtest(request: pb.SubmitBacktestRequest, engine: Engine) -> list[Message]:
     with under("backtest"):
-        return abilities.run("backtest", request.backtest, engine)
+        result = abilities.run("backtest", request.backtest, engine)
+    return [abilities.summary(result, engine), result]
+
+
+def _recall(_: pb.SubmitBacktestRequest, parts: list[bytes]) -> list[Message]:
+    return [BacktestResult.FromString(parts[0])]
 
 
 BID = Task("bid", pb.ComputeBidsRequest, _bid)
-BACKTEST = JobKind("backtest", pb.SubmitBacktestRequest, _backtest, _check)
+BACKTEST = JobKind("backtest", pb.SubmitBacktestRequest, _backtest, _check, _recall)
 
 
 class Markets(Service):

@@ -44,6 +44,7 @@ def _solve(request: pb.SubmitSolveRequest, engine: Engine) -> Iterator[Message]:
             f.name: v for f, v in result.ListFields() if f.name in ("objective", "bound", "gap")
         }
         engine.listener(Progress(seconds=result.method.seconds, message="Finished", **figures))
+    yield abilities.summary(result, engine)
     yield without_series(result)
     if result.HasField("steps"):
         yield pb.StreamSeriesResponse(steps=result.steps)
@@ -56,23 +57,46 @@ def _solve(request: pb.SubmitSolveRequest, engine: Engine) -> Iterator[Message]:
             yield pb.StreamSeriesResponse(period=piece, period_index=index)
 
 
+def _recall(request: pb.SubmitSolveRequest, parts: list[bytes]) -> list[Message]:
+    result = Result.FromString(parts[0])
+    for piece in map(pb.StreamSeriesResponse.FromString, parts[1:]):
+        if piece.HasField("steps"):
+            result.steps.CopyFrom(piece.steps)
+        elif piece.period_index == len(result.periods):
+            result.periods.append(piece.period)
+        else:
+            result.periods[piece.period_index].traces.extend(piece.period.traces)
+    return [request.study, result]
+
+
 def _analysis(
-    kind: str, submitted: type[Message], ability: str, asked: Callable[..., Message]
+    kind: str,
+    submitted: type[Message],
+    ability: str,
+    asked: Callable[..., Message],
+    answer: type[Message],
 ) -> JobKind[Any]:
     """Return the kind of job that hands a study and its options to an ability."""
 
-    def through(step: Callable[[str, Message, Engine], Any]) -> Callable[[Any, Engine], Any]:
-        return lambda job, engine: step(
-            ability, asked(study=job.study, options=job.options), engine
-        )
+    def check(job: Any, engine: Engine) -> None:
+        abilities.check(ability, asked(study=job.study, options=job.options), engine)
 
-    return JobKind(kind, submitted, through(abilities.run), through(abilities.check))
+    def run(job: Any, engine: Engine) -> list[Message]:
+        result = abilities.run(ability, asked(study=job.study, options=job.options), engine)
+        return [abilities.summary(result, engine), result]
+
+    def recall(job: Any, parts: list[bytes]) -> list[Message]:
+        return [job.study, answer.FromString(parts[0])]
+
+    return JobKind(kind, submitted, run, check, recall)
 
 
 VALIDATE = Task("validate", pb.ValidateStudyRequest, _validate)
-SOLVE = JobKind("solve", pb.SubmitSolveRequest, _solve, _check)
-FRONTIER = _analysis("frontier", pb.SubmitFrontierRequest, "frontier", FrontierRequest)
-ASSESSMENT = _analysis("assessment", pb.SubmitAssessmentRequest, "assess", AssessRequest)
+SOLVE = JobKind("solve", pb.SubmitSolveRequest, _solve, _check, _recall)
+FRONTIER = _analysis("frontier", pb.SubmitFrontierRequest, "frontier", FrontierRequest, Frontier)
+ASSESSMENT = _analysis(
+    "assessment", pb.SubmitAssessmentRequest, "assess", AssessRequest, Assessment
+)
 
 
 class Planning(Service):
@@ -86,11 +110,12 @@ class Planning(Service):
         self, request: pb.ValidateStudyRequest, call: Call
     ) -> pb.ValidateStudyResponse:
         try:
-            return self.runtime.compute(call, VALIDATE, request, pb.ValidateStudyResponse)
+            [answer] = self.runtime.run(call, VALIDATE, [call.content]).parts
         except CallError as refusal:
             if request.list_violations and refusal.error.field_violations:
                 return pb.ValidateStudyResponse(field_violations=refusal.error.field_violations)
             raise
+        return pb.ValidateStudyResponse.FromString(answer)
 
     def submit_solve(self, request: pb.SubmitSolveRequest, call: Call) -> Job:
         return self.runtime.submit(call, SOLVE, request, request.study.name)
@@ -106,7 +131,7 @@ class Planning(Service):
     ) -> Iterator[pb.StreamSeriesResponse]:
         require_not_negative("skip", request.skip)
         piece = pb.StreamSeriesResponse
-        return self.runtime.further_parts(call, request.name, SOLVE, piece, request.skip)
+        return self.runtime.parts(call, request.name, SOLVE, piece, 1 + request.skip)
 
     def submit_frontier(self, request: pb.SubmitFrontierRequest, call: Call) -> Job:
         return self.runtime.submit(call, FRONTIER, request, request.study.name)

@@ -1,8 +1,8 @@
 """Imports the engine once, then forks a process group for each task and polices it.
 
-It has no threads and opens no gRPC channel, so forking is safe. For each task the server sends two
-sockets. The line goes to the task. The leash stays here: when the server lets go of it, the group
-is killed, and when the task ends, the cause is written to it.
+It has no threads and opens no gRPC channel, so forking is safe. For each task the server sends three
+sockets. The line and the desk go to the task. The leash stays here: when the server lets go of it,
+the group is killed, and when the task ends, the cause is written to it.
 """
 
 from __future__ import annotations
@@ -12,6 +12,8 @@ import ctypes
 import gc
 import importlib
 import os
+import secrets
+import shutil
 import signal
 import socket
 import sys
@@ -30,7 +32,6 @@ from gridwright_services.processes.wire import OUT_OF_MEMORY
 
 _PRELOADED = ("highspy", "piqp")
 _TICK_SECONDS = 0.1
-_NICENESS = 10
 _PR_SET_CHILD_SUBREAPER = 36
 
 
@@ -39,6 +40,8 @@ class _ForkServer:
         self._control = control
         self._memory_limit = memory_limit
         self._leashes: dict[int, socket.socket] = {}
+        folder = os.environ.get("TMPDIR") or "/tmp"
+        self._scratch = os.path.join(folder, f"gridwright-{secrets.token_hex(6)}")
 
     def run(self) -> None:
         """Serve until the server hangs up or dies, and leave no process behind."""
@@ -50,7 +53,7 @@ class _ForkServer:
                 for group in [g for g, leash in self._leashes.items() if leash in ready]:
                     self._end(group)
                 if self._control in ready:
-                    word, sockets, _, _ = socket.recv_fds(self._control, 1, 2)
+                    word, sockets, _, _ = socket.recv_fds(self._control, 1, 3)
                     if not word:
                         return
                     self._fork(*sockets)
@@ -62,17 +65,18 @@ class _ForkServer:
             for group in list(self._leashes):
                 self._end(group)
 
-    def _fork(self, line: int, leash: int) -> None:
+    def _fork(self, line: int, desk: int, leash: int) -> None:
         if not (group := os.fork()):
             os.close(leash)
-            self._become_task(line)
+            self._become_task(line, desk)
         os.close(line)
+        os.close(desk)
         # Both sides set it, so the group exists whichever runs first.
         with contextlib.suppress(OSError):
             os.setpgid(group, group)
         self._leashes[group] = socket.socket(fileno=leash)
 
-    def _become_task(self, line: int) -> NoReturn:
+    def _become_task(self, line: int, desk: int) -> NoReturn:
         code = 1
         try:
             os.setpgid(0, 0)
@@ -81,11 +85,13 @@ class _ForkServer:
             for inherited in (self._control, *self._leashes.values()):
                 inherited.close()
             os.dup2(1, 2)  # The server's log is for JSON alone.
-            # The server must win the processor, and be the last that the kernel kills for memory.
-            os.nice(_NICENESS)
+            with contextlib.suppress(OSError):
+                os.mkdir(scratch := self._scratch_of(os.getpid()), 0o700)
+                os.environ["GRIDWRIGHT_SCRATCH"] = scratch
+            # The server must be the last that the kernel kills for memory.
             with contextlib.suppress(OSError):
                 Path("/proc/self/oom_score_adj").write_text("1000")
-            child.serve(Connection(line))
+            child.serve(Connection(line), Connection(desk))
             code = 0
         finally:
             os._exit(code)
@@ -111,6 +117,11 @@ class _ForkServer:
             os.killpg(group, signal.SIGKILL)
         with self._leashes.pop(group) as leash, contextlib.suppress(OSError):
             leash.send(cause)
+        shutil.rmtree(self._scratch_of(group), ignore_errors=True)
+
+    def _scratch_of(self, group: int) -> str:
+        """Return the folder for a task's files, which it cannot remove itself if it is killed."""
+        return f"{self._scratch}-{group}"
 
 
 def _memory(pids: list[int], exact: bool) -> int:

@@ -11,20 +11,21 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from multiprocessing.connection import Connection
 
 from google.rpc import code_pb2
 
 from gridwright.errors import GridwrightError
-from gridwright.v1.job_service_pb2 import JobError
+from gridwright.v1.job_service_pb2 import Job, JobError
 from gridwright.v1.result_pb2 import Progress
 from gridwright_services.processes.wire import OUT_OF_MEMORY, Order, Tag
 from gridwright_services.settings import MEBIBYTE, Settings
 
 _LEAST_OVERTIME_SECONDS = 2.0
 _OVERTIME_SHARE = 0.1
+_LAST_WORD_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,20 @@ class Ending:
     crashed: bool = False
     interrupted: bool = False
     """Something outside killed it."""
+    summary: Job = field(default_factory=Job)
+    """What the task would have its job show."""
 
 
 class TaskProcess:
     """A running task."""
 
-    def __init__(self, line: Connection, leash: socket.socket, settings: Settings) -> None:
+    def __init__(
+        self, line: Connection, desk: Connection, leash: socket.socket, settings: Settings
+    ) -> None:
         self._line = line
+        self.desk = desk
+        """Where a job asks for its checkpoints. Whoever answers there closes it."""
+        self._summary = Job()
         self._leash = leash
         self._settings = settings
         self._parts: list[bytes] = []
@@ -52,13 +60,26 @@ class TaskProcess:
         """Of a run of reports that differ only in their figures, the last."""
         self.traceback = ""
 
-    def begin(self, order: Order, request: bytes) -> None:
-        """Say what to do."""
+    def begin(self, order: Order, messages: Sequence[bytes]) -> None:
+        """Say what to do, with a request and whatever is attached to it."""
         self._seconds = order.seconds
         overtime = max(_LEAST_OVERTIME_SECONDS, _OVERTIME_SHARE * order.seconds)
         self._kill_time = time.monotonic() + order.seconds + overtime
-        self._send(json.dumps(asdict(order)).encode())
-        self._send(request)
+        self._send(json.dumps(asdict(replace(order, attached=len(messages) - 1))).encode())
+        for message in messages:
+            self._send(message)
+
+    @property
+    def is_handing_in(self) -> bool:
+        """Whether its result has begun to arrive."""
+        return bool(self._parts)
+
+    def last_word(self) -> Ending | None:
+        """Return the ending if it is already on its way."""
+        ending = self.wait(_LAST_WORD_SECONDS)
+        while not ending and self.is_handing_in:
+            ending = self.wait(_LAST_WORD_SECONDS)
+        return ending
 
     def ask_to_stop(self) -> None:
         """Ask for the best result so far."""
@@ -91,14 +112,18 @@ class TaskProcess:
             self.progress.append(update)
         elif tag is Tag.TRACEBACK:
             self.traceback = content.decode()
+        elif tag is Tag.SUMMARY:
+            self._summary = Job.FromString(content)
         elif tag is Tag.PART:
+            # The store may have kept the server from reading a result that was ready in time.
+            self._kill_time = max(self._kill_time, time.monotonic() + _LEAST_OVERTIME_SECONDS)
             self._parts.append(content)
             self._result_bytes += len(content)
             if self._result_bytes > (most := self._settings.max_result_mb) * MEBIBYTE:
                 limit = f"the result is over the server's limit of {most:,} MiB"
                 return _failure(code_pb2.RESOURCE_EXHAUSTED, f"{limit}; use representative days")
         elif tag is Tag.DONE:
-            return Ending(self._parts)
+            return Ending(self._parts, summary=self._summary)
         else:
             return Ending(error=JobError.FromString(content), crashed=tag is Tag.CRASH)
         return None
@@ -146,16 +171,20 @@ class Launcher:
                     raise GridwrightError("the process that starts jobs could not load the engine")
 
     @contextlib.contextmanager
-    def running(self, order: Order, request: bytes) -> Iterator[TaskProcess]:
+    def running(self, order: Order, messages: Sequence[bytes]) -> Iterator[TaskProcess]:
         """Yield a task's process. Leaving kills it with every process that it started."""
         (ours, theirs), (leash, collar) = socket.socketpair(), socket.socketpair()
+        desk, counter = socket.socketpair()
         with Connection(ours.detach()) as line, leash:
             # If the fork server has just died, the task is seen to be killed.
-            with theirs, collar, self._lock, contextlib.suppress(OSError, GridwrightError):
+            with theirs, counter, collar, self._lock, contextlib.suppress(OSError, GridwrightError):
                 self.await_ready()
-                socket.send_fds(self._control, [b"!"], [theirs.fileno(), collar.fileno()])
-            process = TaskProcess(line, leash, self._settings)
-            process.begin(order, request)
+                given = [each.fileno() for each in (theirs, counter, collar)]
+                socket.send_fds(self._control, [b"!"], given)
+            process = TaskProcess(line, Connection(desk.detach()), leash, self._settings)
+            if not order.attempt:
+                process.desk.close()
+            process.begin(order, messages)
             yield process
 
     def close(self) -> None:

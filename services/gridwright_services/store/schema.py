@@ -34,9 +34,20 @@ jobs = sql.Table(
     sql.Column("cancel_requested", sql.Boolean, nullable=False, default=False),
     sql.Column("progress", sql.LargeBinary),
     sql.Column("error", sql.LargeBinary),
+    sql.Column("labels", sql.Text, nullable=False, server_default=""),
+    sql.Column("ability", sql.Text, nullable=False, server_default=""),
+    sql.Column("result_status", sql.Integer, nullable=False, server_default="0"),
+    sql.Column("stored_bytes", sql.BigInteger, nullable=False, server_default="0"),
+    # Its lease was seen to have run out, and `leased_until` is now its holder's last chance.
+    sql.Column("overdue", sql.Boolean, nullable=False, server_default=sql.false()),
+    sql.Column("ttl", sql.Double),
+    sql.Column("expires", sql.Double),
     sql.UniqueConstraint("owner", "request_id"),
     sql.Index("jobs_by_owner", "owner", "number"),
     sql.Index("jobs_by_state", "state", "number"),
+    sql.Index("jobs_by_turn", "owner", "started"),
+    sql.Index("jobs_by_end", "ended"),
+    sql.Index("jobs_by_expiry", "expires"),
 )
 
 
@@ -56,3 +67,11 @@ def _messages(name: str) -> sql.Table:
 requests = _messages("job_requests")
 reports = _messages("job_reports")
 results = _messages("job_results")
+
+checkpoints = sql.Table(
+    "job_checkpoints",
+    metadata,
+    sql.Column("job", sql.Text, sql.ForeignKey(jobs.c.id, ondelete="CASCADE"), primary_key=True),
+    sql.Column("name", sql.Text, primary_key=True),
+    sql.Column("content", sql.LargeBinary, nullable=False),
+)

@@ -10,6 +10,7 @@ import click
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _PORT = click.IntRange(0, 65_535)
+_COUNT = click.IntRange(1, 10**9)
 _YEAR = 365 * 86_400
 
 
@@ -40,6 +41,13 @@ _YEAR = 365 * 86_400
 @click.option("--client-ca", type=_FILE, help="Require a client certificate that this one signed.")
 @click.option("--insecure", is_flag=True, help="Allow any address without TLS and credentials.")
 @click.option(
+    "--operator",
+    "operators",
+    multiple=True,
+    metavar="CALLER",
+    help="Let this caller list, cancel and delete everyone's jobs. Repeatable.",
+)
+@click.option(
     "--jobs", type=click.IntRange(0, 256), help="Jobs that run at once.  [default: one a core]"
 )
 @click.option(
@@ -60,7 +68,30 @@ _YEAR = 365 * 86_400
     help="MiB for all of a job's processes.  [default: 3/4 of the machine's]",
 )
 @click.option(
-    "--max-queued", type=click.IntRange(1, 10**9), default=1_000, help="Jobs that may wait."
+    "--max-queued",
+    type=_COUNT,
+    default=1_000,
+    help="Jobs that may wait. A full queue still takes those of a caller below its share.",
+)
+@click.option("--caller-queued", type=_COUNT, help="One caller's jobs that may wait.")
+@click.option("--caller-jobs", type=_COUNT, help="One caller's jobs that run at once, in all.")
+@click.option(
+    "--caller-streams",
+    type=click.IntRange(2, 2_048),
+    default=512,
+    help="Streams and checks that one caller may have open.",
+)
+@click.option("--caller-storage-mb", type=_COUNT, help="MiB of one caller's jobs in the store.")
+@click.option(
+    "--turn-seconds",
+    type=click.FloatRange(0, _YEAR),
+    default=10,
+    help="How long a job waits before a caller with two more running must make way.",
+)
+@click.option(
+    "--keep-days",
+    type=click.FloatRange(0, 36_525, min_open=True),
+    help="Delete a job this long after it has ended.  [default: never]",
 )
 @click.option(
     "--max-request-mb", type=click.IntRange(1, 480), default=128, help="MiB in a request."
@@ -72,7 +103,7 @@ _YEAR = 365 * 86_400
     "--lease-seconds",
     type=click.FloatRange(1, 3_600),
     default=10,
-    help="How long the job of a dead server waits before it is started again.",
+    help="How long a silent server keeps its jobs. They resume 3/4 of this later.",
 )
 @click.option(
     "--drain-seconds",
