@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from importlib import metadata
 
 from gridwright.algebra.solution import Limits
+from gridwright.delegation import current_server
 from gridwright.explain.explanation import explain
 from gridwright.explain.inquiry import Inquiry
 from gridwright.model.model import Model
@@ -41,6 +42,8 @@ class Engine:
 
     def validate(self, study: Study) -> list[str]:
         """Return a study's warnings, or raise a `StudyError` with all that is wrong with it."""
+        if server := current_server():
+            return server.validate(study)
         model = Model(Context(study, self.registry))
         for stage in model.context.stages:
             model.block(stage.periods.first)
@@ -48,6 +51,8 @@ class Engine:
 
     def solve(self, study: Study, *, reflect: bool = True) -> Result:
         """Solve a study. `reflect` adds the comparisons and explanations that take more solves."""
+        if server := current_server():
+            return server.solve(study, self.listener, self.cancelled)
         started = time.monotonic()
         context = Context(study, self.registry)
         options = context.study.solver
@@ -101,6 +106,14 @@ class Engine:
         limits = Limits(deadline=deadline, cancelled=self.cancelled)
         run = Run(self.registry, with_defaults(SolverOptions()), limits, self.resources)
         return Inquiry(run, functools.partial(replace(self, deadline=deadline)._resolve, solved))
+
+
+def check_study(study: Study, registry: Registry) -> None:
+    """Raise what is wrong with a study, short of building its model. It may need a server's plugins."""
+    if (server := current_server()) and server.stand_ins:
+        server.validate(study)
+    else:
+        Context(study, registry)
 
 
 def _digest(study: Study) -> bytes:

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from gridwright.algebra.solution import Limits
-from gridwright.engine import Engine
+from gridwright.engine import Engine, check_study
 from gridwright.registry import Registry, default_registry
 from gridwright.results import Plan
 from gridwright.solving.run import Resources
 from gridwright.study.load import read_study_file
-from gridwright.system.context import Context
 from gridwright.v1.result_pb2 import Progress
 from gridwright.v1.study_pb2 import Study
 
@@ -31,7 +30,7 @@ def load_study(
     registry = registry or default_registry()
     source = read_study_file(path, overrides or {}, registry)
     with source.located():
-        Context(source.study, registry)
+        check_study(source.study, registry)
     return source.study
 
 

@@ -15,6 +15,7 @@ import pluggy
 from google.protobuf.message import Message
 
 from gridwright import hookspecs
+from gridwright.delegation import current_server
 from gridwright.errors import PluginError, StudyError, unknown
 from gridwright.interfaces.plugin import Plugin
 
@@ -159,7 +160,18 @@ def _origin(entry: Entry) -> str:
     return f"{entry.plugin.__module__}.{entry.plugin.__name__} in {entry.package}"
 
 
-@functools.cache
 def default_registry() -> Registry:
+    """Return the installed plugins, with stand-ins for those of a server that work goes to."""
+    server = current_server()
+    return (
+        _with_stand_ins(server.stand_ins) if server and server.stand_ins else installed_registry()
+    )
+
+
+@functools.cache
+def installed_registry() -> Registry:
     """Return the installed plugins, searching for them once."""
     return Registry()
+
+
+_with_stand_ins = functools.lru_cache(maxsize=4)(Registry)

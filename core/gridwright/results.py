@@ -7,16 +7,18 @@ import operator
 import os
 import shutil
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from google.protobuf import json_format
-from google.protobuf.message import Message
+from google.protobuf.message import DecodeError, Message
 
 from gridwright.errors import StudyError
 from gridwright.registry import Registry, default_registry
+from gridwright.study.packed import without_unknown
 from gridwright.study.years import Dated, year_number
 from gridwright.v1 import bill_pb2, explanation_pb2, plan_pb2, result_pb2
 from gridwright.v1.result_pb2 import Result
@@ -30,7 +32,22 @@ Table = tuple[list[str], Iterator[Sequence[Any]]]
 
 
 def to_json(message: Message, indent: int | None = 2) -> str:
-    """Return a message as JSON with snake_case names. Only absent values are left out."""
+    """Return a message as JSON with snake_case names. Only absent values are left out.
+
+    So is, with a warning, what is packed in a type that this process does not know.
+    """
+    try:
+        return _as_json(message, indent)
+    except (TypeError, DecodeError, json_format.Error):
+        readable, notes = without_unknown(message)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    if isinstance(readable, Result):
+        readable.warnings.extend(notes)
+    return _as_json(readable, indent)
+
+
+def _as_json(message: Message, indent: int | None) -> str:
     return json_format.MessageToJson(
         message,
         preserving_proto_field_name=True,

@@ -9,7 +9,7 @@ from google.protobuf.message import Message
 
 from gridwright.errors import StudyError
 from gridwright.v1.job_service_pb2 import Job
-from gridwright.v1.result_pb2 import Progress, Result, Status
+from gridwright.v1.result_pb2 import STATUS_UNSPECIFIED, Progress, Result, Status
 from gridwright.v1.study_pb2 import Study
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def summary(result: Any, engine: Engine) -> Job:
     has_status = (
         field is not None and field.enum_type is Status.DESCRIPTOR and not field.is_repeated
     )
-    return Job(result_status=result.status if has_status else None)
+    return Job(result_status=result.status if has_status else STATUS_UNSPECIFIED)
 
 
 def _caller(name: str, engine: Engine) -> Caller:

@@ -73,9 +73,9 @@ def _follow(message: Any, rest: str) -> tuple[str, str, int]:
             break
         if key[1] not in fields:
             # A study file gives a plugin's options beside the common keys.
-            if not (path and "options" in fields and isinstance(message.options, Packed)):
+            if not isinstance(options := getattr(message, "options", None), Packed):
                 break
-            path, message = join(path, "options"), message.options
+            path, message = join(path, "options"), options
             continue
         field: Any = fields[key[1]]
         given += any(each.name == field.name for each, _ in message.ListFields())

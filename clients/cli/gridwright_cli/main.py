@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from gridwright.errors import GridwrightError, StudyError
-from gridwright_cli import commands
+from gridwright_cli import commands, remote
 
 BAD_INPUT = 2
 NO_PLAN = 3
@@ -27,8 +27,7 @@ class _Commands(click.Group):
         for module in pkgutil.iter_modules(commands.__path__):
             if module.name.rstrip("_").replace("_", "-") == cmd_name:
                 found = importlib.import_module(f"{commands.__name__}.{module.name}")
-                command: click.Command = found.command
-                return command
+                return remote.offer_server(found.command)
         return None
 
     def invoke(self, ctx: click.Context) -> Any:

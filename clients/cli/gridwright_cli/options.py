@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from gridwright.registry import Registry
     from gridwright.v1.result_pb2 import Progress
     from gridwright.v1.study_pb2 import Study
 
@@ -71,21 +70,12 @@ solver_options = together(
 
 
 @contextlib.contextmanager
-def opened(
-    study_file: Path,
-    overrides: Sequence[str],
-    registry: Registry | None = None,
-    check: Callable[[Study], object] | None = None,
-    **solver: Any,
-) -> Iterator[Study]:
-    """Yield a study with `--set` and the solver flags applied. Errors inside get its lines.
-
-    Where `registry` can read options but not run their plugins, `check` stands in for the engine.
-    """
+def opened(study_file: Path, overrides: Sequence[str], **solver: Any) -> Iterator[Study]:
+    """Yield a study with `--set` and the solver flags applied. Errors inside get its lines."""
     from gridwright.facade import with_solver
     from gridwright.faces.files import opened_file
 
-    with opened_file(study_file, pairs(overrides), registry, check) as study:
+    with opened_file(study_file, pairs(overrides)) as study:
         yield with_solver(study, **solver)
 
 

@@ -1,138 +1,98 @@
-"""What the commands that call a server share."""
+"""`--server`, which every command gets without asking."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from gridwright.errors import GridwrightError, Issue, StudyError
-from gridwright_cli import options
-
 if TYPE_CHECKING:
-    from gridwright.v1.result_pb2 import Result
-    from gridwright.v1.study_pb2 import Study
-    from gridwright_client import Client
+    from gridwright_client.remote_engine import RemoteEngine
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _FIRST_CONTACT_SECONDS = 3.0
-_RESTART_SECONDS = 300.0
+_CREDENTIALS: dict[str, dict[str, Any]] = {
+    "token_file": {"type": _FILE, "help": "Holds your token.  [default: $GRIDWRIGHT_TOKEN]"},
+    "tls_ca": {"type": _FILE, "help": "Trust this authority.  [default: the public ones]"},
+    "tls_cert": {"type": _FILE, "help": "Your client certificate."},
+    "tls_key": {"type": _FILE, "help": "Its private key."},
+    "insecure": {"is_flag": True, "help": "Use no TLS, even beyond loopback."},
+}
+_THE_SERVERS_CHOICES = ("workers", "ray", "checkpoint")
 
 
-def server_options(required: bool) -> options.Decorator:
-    """Add `--server` and its credentials, which the command gets together as `server`."""
+def offer_server(command: click.Command, required: bool = False) -> click.Command:
+    """Give a command, or each of a group's, `--server`: its solves and abilities then run there."""
+    if isinstance(command, click.Group):
+        for inner in command.commands.values():
+            offer_server(inner, required)
+        return command
+    # `serve` has credentials of its own, being the server.
+    if {"server", *_CREDENTIALS} & {parameter.name for parameter in command.params}:
+        return command
+    where = {"metavar": "HOST:PORT", "required": required, "help": "Use this server."}
+    for name, settings in {"server": where, **_CREDENTIALS}.items():
+        command.params.append(click.Option([_flag(name)], **settings))
+    work = command.callback
+    assert work is not None
 
-    def gather(context: click.Context, parameter: click.Parameter, value: Any) -> None:
-        context.params.setdefault("server", {})[parameter.name] = value
+    @functools.wraps(work)
+    def served(server: str | None, **arguments: Any) -> Any:
+        credentials = {name: arguments.pop(name) for name in _CREDENTIALS}
+        if server is None:
+            _refuse(credentials, "needs --server")
+            return work(**arguments)
+        choices = {name: arguments.get(name) for name in _THE_SERVERS_CHOICES}
+        _refuse(choices, "cannot be used with --server, which decides where its jobs run")
+        with _connected(server, **credentials) as remote:
+            answer = work(**arguments)
+        if not remote.is_used:
+            click.echo("Warning: this had no work for the server, so it all ran here.", err=True)
+        return answer
 
-    declared: list[tuple[list[str], dict[str, Any], str]] = [
-        (
-            ["--server", "address"],
-            {"metavar": "HOST:PORT", "required": required},
-            "Use this server.",
-        ),
-        (["--token-file"], {"type": _FILE}, "Holds your token.  [default: $GRIDWRIGHT_TOKEN]"),
-        (["--tls-ca"], {"type": _FILE}, "Trust this authority.  [default: the public ones]"),
-        (["--tls-cert"], {"type": _FILE}, "Your client certificate."),
-        (["--tls-key"], {"type": _FILE}, "Its private key."),
-        (["--insecure"], {"is_flag": True}, "Use no TLS, even beyond loopback."),
-    ]
+    command.callback = served
+    return command
 
-    def apply(function: Any) -> Any:
-        for names, settings, text in reversed(declared):
-            gathered = {"callback": gather, "expose_value": False, "help": text}
-            function = click.option(*names, **settings, **gathered)(function)
-        return function
 
-    return apply
+def engine() -> RemoteEngine | None:
+    """Return the server that `--server` named, for a command that calls it directly."""
+    from gridwright.delegation import current_server
+
+    if (remote := current_server()) is None:
+        return None
+    found: Any = remote
+    found.is_used = True
+    return found
 
 
 @contextlib.contextmanager
-def connected(server: dict[str, Any]) -> Iterator[Client]:
-    """Yield a client for what `server_options` gathered."""
+def _connected(address: str, token_file: Path | None, **tls: Any) -> Iterator[RemoteEngine]:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # Errors already say what it would log.
+    from gridwright.delegation import delegating
     from gridwright.study.document import decode
     from gridwright_client import Client
+    from gridwright_client.remote_engine import RemoteEngine, as_bad_input
 
-    settings = dict(server)
-    file = settings.pop("token_file")
     try:
-        token = decode(file.read_bytes()) if file else os.environ.get("GRIDWRIGHT_TOKEN", "")
-        client = Client(**settings, token=token.strip(), retry_seconds=_FIRST_CONTACT_SECONDS)
+        token = decode(token_file.read_bytes()) if token_file else os.getenv("GRIDWRIGHT_TOKEN", "")
+        client = Client(address, **tls, token=token.strip(), retry_seconds=_FIRST_CONTACT_SECONDS)
     except ValueError as error:
         raise click.UsageError(str(error)) from None
-    with client, _as_bad_input():
-        yield client
+    remote = RemoteEngine(client, lambda job: click.echo(f"Submitted {job.name}", err=True))
+    with client, delegating(remote), as_bad_input():
+        yield remote
 
 
-@contextlib.contextmanager
-def opened(
-    client: Client, study_file: Path, overrides: Sequence[str], **solver: Any
-) -> Iterator[Study]:
-    """As `options.opened`, knowing the server's plugins too. Its violations get their lines."""
-    from gridwright_cli.server_plugins import with_server_plugins
-
-    def check(study: Study) -> None:
-        with _as_bad_input():
-            client.validate(study)
-
-    registry = with_server_plugins(client)
-    reading = options.opened(study_file, overrides, registry, check if registry else None, **solver)
-    with reading as study, _as_bad_input():
-        yield study
+def _refuse(flags: Mapping[str, Any], reason: str) -> None:
+    for name, value in flags.items():
+        if value:
+            raise click.UsageError(f"{_flag(name)} {reason}")
 
 
-def solve(client: Client, study: Study, stop: Callable[[], bool], series: bool) -> Result:
-    """Solve on the server, as a local solve would: once `stop`, with the best plan so far."""
-    from gridwright.engine import FORMAT_VERSION
-    from gridwright.v1 import result_pb2 as pb
-
-    name, ended = client.submit(study).name, threading.Event()
-    click.echo(f"Submitted {name}", err=True)
-
-    def cancel_when_stopped() -> None:
-        while not ended.wait(0.05):
-            if stop():
-                with contextlib.suppress(GridwrightError):
-                    client.cancel(name)
-                    return
-
-    threading.Thread(target=cancel_when_stopped, daemon=True).start()
-    try:
-        has_result = follow(client, name)
-    finally:
-        ended.set()
-    if has_result:
-        return client.result(name, series=series)
-    return pb.Result(
-        format_version=FORMAT_VERSION,
-        study=study.name,
-        status=pb.STATUS_NO_SOLUTION,
-        limit=pb.LIMIT_CANCELLED,
-    )
-
-
-def follow(client: Client, name: str) -> bool:
-    """Print a job's progress until it ends, outlasting restarts. Return whether it has a result."""
-    client.retry_seconds = _RESTART_SECONDS
-    return client.wait(name, progress=options.ProgressPrinter()).has_result
-
-
-@contextlib.contextmanager
-def _as_bad_input() -> Iterator[None]:
-    from gridwright_client import ServiceError
-
-    try:
-        yield
-    except ServiceError as error:
-        if not error.violations:
-            raise
-        raise StudyError(
-            Issue("" if v.field == "study" else v.field.removeprefix("study."), v.description)
-            for v in error.violations
-        ) from None
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"

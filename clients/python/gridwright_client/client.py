@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
-import uuid
-from collections.abc import Callable, Iterator
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 import grpc
 
+from gridwright.delegation import delegating
 from gridwright.v1 import job_service_pb2 as jobs
 from gridwright.v1 import planning_service_pb2 as planning
 from gridwright.v1.analysis_pb2 import Assessment, AssessmentOptions, Frontier, FrontierOptions
-from gridwright.v1.catalog_service_pb2 import Catalog, GetCatalogRequest
-from gridwright.v1.catalog_service_pb2_grpc import CatalogServiceStub
 from gridwright.v1.job_service_pb2 import Job
 from gridwright.v1.job_service_pb2_grpc import JobServiceStub
 from gridwright.v1.planning_service_pb2_grpc import PlanningServiceStub
 from gridwright.v1.result_pb2 import Progress, Result
 from gridwright.v1.study_pb2 import Study
-from gridwright_client.errors import ServiceError, job_error
-from gridwright_client.markets import MarketCalls
+from gridwright_client.abilities import AbilityCalls
+from gridwright_client.errors import ServiceError, job_error, violated
+from gridwright_client.remote_engine import RemoteEngine
+from gridwright_client.submitting import marked
 
 
-class Client(MarketCalls):
+class Client(AbilityCalls):
     """A server's studies and jobs. It is safe to share between threads.
 
     Every failure is a `ServiceError`. A job is given by its name, `jobs/ID`.
@@ -37,34 +38,55 @@ class Client(MarketCalls):
     def _jobs(self) -> Any:
         return JobServiceStub(self.channel)
 
-    def catalog(self) -> Catalog:
-        """Return the server's plugins, their option schemas and its limits."""
-        return self.call(CatalogServiceStub(self.channel).GetCatalog, GetCatalogRequest())
+    @contextlib.contextmanager
+    def as_engine(self) -> Iterator[None]:
+        """Have the functions of `gridwright` do their work on this server, for this thread."""
+        with delegating(RemoteEngine(self)):
+            yield
 
     def validate(self, study: Study) -> list[str]:
         """Return a study's warnings, or raise an error with all its violations."""
         request = planning.ValidateStudyRequest(study=study, list_violations=True)
         response = self.call(self._planning.ValidateStudy, request)
-        if violations := response.field_violations:
-            message = "\n".join(f"{v.field}: {v.description}" for v in violations)
-            raise ServiceError(grpc.StatusCode.INVALID_ARGUMENT, message, violations)
+        if response.field_violations:
+            raise violated(response.field_violations)
         return list(response.warnings)
 
     def solve(self, study: Study, *, progress: Callable[[Progress], None] | None = None) -> Result:
         """Submit a study, wait, and return its whole result. An infeasible study has one too."""
         return self.result(self.wait(self.submit(study).name, progress=progress).name)
 
-    def submit(self, study: Study, *, request_id: str | None = None) -> Job:
-        """Queue a solve. The same `request_id` always gives the same job."""
+    def submit(
+        self,
+        study: Study,
+        *,
+        request_id: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        ttl: float | None = None,
+    ) -> Job:
+        """Queue a solve. The same `request_id` always gives the same job.
+
+        `list_jobs` finds it by its `labels`, and it is deleted `ttl` seconds after it ends.
+        """
         request = planning.SubmitSolveRequest(study=study)
-        return self._submit_study(self._planning.SubmitSolve, request, request_id)
+        return self._submit_study(
+            self._planning.SubmitSolve, marked(request, request_id, labels, ttl)
+        )
 
     def submit_frontier(
-        self, study: Study, options: FrontierOptions | None = None, *, request_id: str | None = None
+        self,
+        study: Study,
+        options: FrontierOptions | None = None,
+        *,
+        request_id: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        ttl: float | None = None,
     ) -> Job:
         """Queue a cost-risk frontier."""
         request = planning.SubmitFrontierRequest(study=study, options=options)
-        return self._submit_study(self._planning.SubmitFrontier, request, request_id)
+        return self._submit_study(
+            self._planning.SubmitFrontier, marked(request, request_id, labels, ttl)
+        )
 
     def submit_assessment(
         self,
@@ -72,25 +94,39 @@ class Client(MarketCalls):
         options: AssessmentOptions | None = None,
         *,
         request_id: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        ttl: float | None = None,
     ) -> Job:
         """Queue the assessment of a plan."""
         request = planning.SubmitAssessmentRequest(study=study, options=options)
-        return self._submit_study(self._planning.SubmitAssessment, request, request_id)
+        return self._submit_study(
+            self._planning.SubmitAssessment, marked(request, request_id, labels, ttl)
+        )
 
     def submit_to(self, method: Any, request: Any, request_id: str | None = None) -> Job:
         """Queue a job through any stub's method, under an id that makes retries safe."""
-        request.request_id = request_id or request.request_id or str(uuid.uuid4())
-        return self.call(method, request)
+        return self.call(method, marked(request, request_id, None, None))
 
     def get_job(self, name: str) -> Job:
         """Return a job as it is now."""
         return self.call(self._jobs.GetJob, jobs.GetJobRequest(name=name))
 
     def list_jobs(
-        self, *, state: Job.State.ValueType = Job.STATE_UNSPECIFIED, page_size: int = 0
+        self,
+        *,
+        state: Job.State.ValueType = Job.STATE_UNSPECIFIED,
+        page_size: int = 0,
+        labels: Mapping[str, str] | None = None,
+        caller: str = "",
+        all_callers: bool = False,
     ) -> Iterator[Job]:
-        """Yield the caller's jobs, newest first, fetching pages as they are needed."""
-        request = jobs.ListJobsRequest(state=state, page_size=page_size)
+        """Yield the caller's jobs, newest first, fetching pages as they are needed.
+
+        An operator can ask for another `caller`'s, or those of `all_callers`.
+        """
+        request = jobs.ListJobsRequest(
+            state=state, page_size=page_size, labels=labels, caller=caller, all_callers=all_callers
+        )
         while True:
             page = self.call(self._jobs.ListJobs, request)
             yield from page.jobs
@@ -167,9 +203,9 @@ class Client(MarketCalls):
         """Return the result of an assessment job."""
         return self.call(self._planning.GetAssessment, planning.GetAssessmentRequest(name=name))
 
-    def _submit_study(self, method: Any, request: Any, request_id: str | None) -> Job:
+    def _submit_study(self, method: Any, request: Any) -> Job:
         try:
-            return self.submit_to(method, request, request_id)
+            return self.call(method, request)
         except ServiceError as error:
             if error.is_truncated:
                 self.validate(request.study)

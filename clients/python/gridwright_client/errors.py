@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import grpc
 from google.rpc import error_details_pb2, status_pb2
@@ -50,6 +50,12 @@ def call_error(error: grpc.RpcError, address: str) -> ServiceError:
         elif detail.Unpack(info := error_details_pb2.ErrorInfo()):
             failure.is_truncated = info.reason == "VIOLATIONS_TRUNCATED"
     return failure
+
+
+def violated(violations: Sequence[FieldViolation]) -> ServiceError:
+    """Return the error of a request, from all its violations."""
+    lines = (f"{v.field}: {v.description}" if not v.file else v.description for v in violations)
+    return ServiceError(grpc.StatusCode.INVALID_ARGUMENT, "\n".join(lines), violations)
 
 
 def job_error(error: JobError) -> ServiceError:

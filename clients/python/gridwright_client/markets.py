@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import uuid
+from collections.abc import Mapping
 
 from gridwright.v1 import market_service_pb2 as market
 from gridwright.v1 import scenario_service_pb2 as scenario
@@ -13,6 +13,7 @@ from gridwright.v1.prices_pb2 import Draws, PriceHistory, PriceModel, PriceScena
 from gridwright.v1.scenario_service_pb2_grpc import ScenarioServiceStub
 from gridwright.v1.study_pb2 import Study
 from gridwright_client.connection import Connection
+from gridwright_client.submitting import marked
 
 
 class MarketCalls(Connection):
@@ -40,11 +41,16 @@ class MarketCalls(Connection):
         request = market.ComputeBidsRequest(problem=problem)
         return self.call(MarketServiceStub(self.channel).ComputeBids, request)
 
-    def submit_backtest(self, backtest: Backtest, *, request_id: str | None = None) -> Job:
+    def submit_backtest(
+        self,
+        backtest: Backtest,
+        *,
+        request_id: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        ttl: float | None = None,
+    ) -> Job:
         """Queue a backtest. The same `request_id` always gives the same job."""
-        request = market.SubmitBacktestRequest(
-            backtest=backtest, request_id=request_id or str(uuid.uuid4())
-        )
+        request = marked(market.SubmitBacktestRequest(backtest=backtest), request_id, labels, ttl)
         return self.call(MarketServiceStub(self.channel).SubmitBacktest, request)
 
     def backtest_result(self, name: str) -> BacktestResult:

@@ -11,10 +11,13 @@ from typing import Any
 from google.protobuf.message import Message
 
 from gridwright.algebra.solution import Limits
+from gridwright.delegation import current_server
 from gridwright.engine import Engine
 from gridwright.errors import GridwrightError, PluginError, StudyError
 from gridwright.interfaces.ability import Call
 from gridwright.registry import Registry, default_registry
+from gridwright.solving.checkpoint import Shelf
+from gridwright.solving.finished import digest_of, keep_result, recall_result
 from gridwright.solving.host import InterruptedAtLimitError
 from gridwright.solving.pool import Pool
 from gridwright.solving.run import Resources
@@ -48,6 +51,9 @@ class Caller:
 
     def run(self, name: str, request: Message) -> Any:
         """Return an ability's response."""
+        if server := current_server():
+            stop = None if self.engine.cancelled is Limits.cancelled else self.engine.cancelled
+            return server.run(name, request, self.engine.listener, self.audience, stop)
         ability = self._ability(name, request)
         try:
             response = ability.run(_within_rules(request), self)
@@ -63,6 +69,8 @@ class Caller:
 
     def check(self, name: str, request: Message) -> None:
         """Have an ability refuse a bad request without answering it."""
+        if server := current_server():
+            return server.check(name, request)
         self._ability(name, request).check(_within_rules(request), self)
 
     def _ability(self, name: str, request: Message) -> Any:
@@ -82,7 +90,13 @@ class Caller:
         return Limits(deadline=self.engine.deadline, cancelled=self.engine.cancelled)
 
     def solve(self, study: Study) -> Result:
-        return self.engine.solve(study)
+        shelf = self.engine.resources.checkpoint
+        if not isinstance(shelf, Shelf):
+            return self.engine.solve(study)
+        key = f"solve {digest_of(study)}"
+        if (result := recall_result(shelf, key)) is None:
+            keep_result(shelf, key, result := self.engine.solve(study))
+        return result
 
     def pool(self, tasks: int, heavy: bool = True) -> AbstractContextManager[Pool]:
         return self.engine.resources.pool(self.registry, tasks, heavy)

@@ -6,18 +6,18 @@ import contextlib
 import hashlib
 import os
 import stat
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from google.protobuf.message import DecodeError
 
+from gridwright.engine import check_study
 from gridwright.errors import Issue, PluginError, StudyError
 from gridwright.registry import Registry, default_registry
 from gridwright.results import Plan, write_folder
 from gridwright.study.load import read_study_file
-from gridwright.system.context import Context
 from gridwright.v1.files_pb2 import File
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
@@ -76,17 +76,13 @@ def opened_file(
     path: AnyPath,
     overrides: Mapping[str, Any],
     registry: Registry | None = None,
-    check: Callable[[Study], object] | None = None,
 ) -> Iterator[Study]:
-    """Yield a study file's study. Errors inside get its lines.
-
-    Where `registry` can read options but not run their plugins, `check` stands in for the engine.
-    """
+    """Yield a study file's study. Errors inside get its lines."""
     plugins = registry or default_registry()
     source = read_study_file(path, overrides, plugins)
     with source.located():
         if source.issues:  # Only to find the rest of what is wrong.
-            (check or (lambda study: Context(study, plugins)))(source.study)
+            check_study(source.study, plugins)
     with source.located():
         yield source.study
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
 
+from gridwright.engine import check_study
 from gridwright.errors import StudyError, under, unknown
 from gridwright.faces.files import in_file, opened, read_file, read_saved
 from gridwright.registry import Registry
@@ -18,7 +19,6 @@ from gridwright.study import document
 from gridwright.study.load import StudyFile
 from gridwright.study.reader import Reader, short_names
 from gridwright.study.rules import is_map
-from gridwright.system.context import Context
 from gridwright.v1.files_pb2 import File
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
@@ -84,7 +84,7 @@ def _loaded(kind: Any, source: Any, registry: Registry) -> Message:
         return source.result if isinstance(source, Plan) else read_saved(Path(source))[1]
     with opened(source, registry) as (study, result):
         if result is None:
-            Context(study, registry)  # While its issues can still be given their lines.
+            check_study(study, registry)  # While its issues can still be given their lines.
     return study
 
 

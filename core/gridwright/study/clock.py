@@ -14,7 +14,10 @@ from gridwright.study.rules import join
 from gridwright.study.zones import Zone
 from gridwright.v1.series_pb2 import Series
 
-_START = re.compile(r"(19|2[0-2])\d\d-\d\d-\d\d([T ]\d\d(:\d\d(:00)?)?)?")
+_START = re.compile(
+    r"(?P<day>(?:19|2[0-2])\d\d-\d\d-\d\d)(?:[Tt ](?P<time>\d\d(?::\d\d)?)(?:(?<=:\d\d):00(?:\.0+)?)?"
+    r"(?P<offset>[Zz]|[-+](?:0\d|1[0-4]):[0-5]\d)?)?"
+)
 _MOST_MINUTES = 300 * 366 * 1440
 
 
@@ -40,6 +43,12 @@ class Clock:
             raise StudyError.at(path, f"its step is {step} minutes; {allowed}")
         zone = Zone.named(series.time_zone, f"{path}.time_zone") if series.time_zone else local
         shown = start_of(series, path) + step * np.arange(len(series.values))
+        stated = stated_offset(series)
+        if stated is not None and not series.clock_changes:
+            fixed = Zone.named(Zone.name_of_offset(stated))
+            return Clock.in_zone(shown - stated, step, zone or fixed)
+        if stated is not None and zone:
+            shown += zone.offset(shown[0] - stated) - stated
         if zone and not series.clock_changes:
             return Clock.in_zone(shown - shown[0] + zone.to_utc(shown[:1])[0], step, zone)
         moves = np.zeros(len(shown), np.int64)
@@ -51,6 +60,8 @@ class Clock:
             moves[change.step] += change.minutes
         moved = moves.cumsum()
         offset = zone.standard_offset(shown[0]) if zone else None
+        if stated is not None and not zone:
+            offset = stated + int(moved.min())
         return Clock(shown + moved.min(), moved - moved.min(), step, offset)
 
     @staticmethod
@@ -98,9 +109,18 @@ class Clock:
 def start_of(series: Series, path: str) -> int:
     """Return when a series begins by its own clock."""
     try:
-        if _START.fullmatch(series.start):
-            return int(np.datetime64(series.start.replace(" ", "T"), "m").astype(np.int64))
+        if found := _START.fullmatch(series.start):
+            text = f"{found['day']}T{found['time'] or '00'}"
+            return int(np.datetime64(text, "m").astype(np.int64))
     except ValueError:
         pass
-    expected = "expected YYYY-MM-DD HH:MM, from 1900 on"
+    expected = "expected YYYY-MM-DD HH:MM or RFC 3339, on a whole minute from 1900 on"
     raise StudyError.at(join(path, "start"), f"{expected}, not {series.start[:40]!r}")
+
+
+def stated_offset(series: Series) -> int | None:
+    """Return the minutes by which a start in RFC 3339 is ahead of UTC."""
+    found = _START.fullmatch(series.start)
+    if not found or not (text := found["offset"]):
+        return None
+    return 0 if text in "Zz" else int(f"{text[0]}1") * (60 * int(text[1:3]) + int(text[4:]))

@@ -66,7 +66,19 @@ def read_study_file(
     """Read a study with `overrides` applied. Issues that do not stop the reading are returned."""
     name = os.fspath(path)
     with StudyFile(Study(), name, {}, ()).located():
-        root, repeats = document.parse(document.decode(_content(Path(path))))
+        content = _content(Path(path))
+    return inlined(parse_study(name, content, overrides, registry), Path(path).parent, registry)
+
+
+def parse_study(
+    name: str, content: bytes, overrides: Mapping[str, Any], registry: Registry
+) -> StudyFile:
+    """Return a study as its file has it, still naming its other files."""
+    with StudyFile(Study(), name, {}, ()).located():
+        if len(content) > LARGEST_STUDY_FILE:
+            limit = f"the file is over the limit of {LARGEST_STUDY_FILE >> 20} MiB"
+            raise StudyError.at("", f"{limit}; keep series in files of their own")
+        root, repeats = document.parse(document.decode(content))
         if not isinstance(root.value, dict):
             raise StudyError.at(
                 "", "this is not a study; `gridwright init` writes one to start from"
@@ -76,26 +88,27 @@ def read_study_file(
             root = document.override(root, key, text)
     study, reader = Study(), Reader(registry)
     reader.read(root, study)
-    study.name = study.name or Path(path).stem
+    study.name = study.name or Path(name).stem
     listed = root.value.get("series") if isinstance(root.value, dict) else None
     if listed and isinstance(listed.value, dict) and listed.value:
         # A map on the wire has no order, so the first series is recorded by name.
         study.time.calendar_series = study.time.calendar_series or next(iter(listed.value))
-    issues = [*repeats, *reader.issues]
+    return StudyFile(study, name, reader.lines, (*repeats, *reader.issues))
+
+
+def inlined(source: StudyFile, folder: Path, registry: Registry) -> StudyFile:
+    """Have the formats read into a study the files that it names, starting from `folder`."""
+    issues = list(source.issues)
     for file_format in registry.of_kind("format").values():
-        issues += file_format().inline(study, Path(path).parent)
-    return StudyFile(study, name, reader.lines, tuple(issues))
+        issues += file_format().inline(source.study, folder)
+    return replace(source, issues=tuple(issues))
 
 
 def _content(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(LARGEST_STUDY_FILE + 1)
+            return file.read(LARGEST_STUDY_FILE + 1)
     except OSError as error:
         raise StudyError.at(
             "", f"cannot read the study: {error.strerror}; check the path"
         ) from None
-    if len(content) > LARGEST_STUDY_FILE:
-        limit = f"the file is over the limit of {LARGEST_STUDY_FILE >> 20} MiB"
-        raise StudyError.at("", f"{limit}; keep series in files of their own")
-    return content

@@ -26,3 +26,23 @@ def walk_inside(message: Message, path: str = "") -> Iterator[tuple[Message, str
         yield part, place
         if isinstance(part, Packed) and (inner := unpacked(part)) is not None:
             yield from walk_inside(inner, place)
+
+
+def without_unknown(message: Message) -> tuple[Message, list[str]]:
+    """Return a copy without what cannot be unpacked, and a warning for each such part."""
+    copy, notes = type(message)(), []
+    copy.CopyFrom(message)
+    for part, path in walk(copy):
+        if not isinstance(part, Packed) or not part.ByteSize():
+            continue
+        if (inner := unpacked(part)) is None:
+            notes.append(
+                f"{path} is left out of the JSON, since its type {part.TypeName()} is unknown here. "
+                "Install its plugin, or call the client's load_schemas(); a .binpb file keeps it."
+            )
+            part.Clear()
+        else:
+            readable, found = without_unknown(inner)
+            part.Pack(readable)
+            notes += [f"{path}.{note}" for note in found]
+    return copy, notes

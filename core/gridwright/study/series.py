@@ -13,7 +13,7 @@ import numpy as np
 from gridwright.algebra.expression import Array, Indices
 from gridwright.errors import Issue, StudyError, unknown
 from gridwright.study.calendar import Calendar, Stamps, format_stamp
-from gridwright.study.clock import Clock
+from gridwright.study.clock import Clock, stated_offset
 from gridwright.study.gaps import filled, filling_note
 from gridwright.study.rules import LARGEST_NUMBER
 from gridwright.study.span import modelled_part, twelve_months
@@ -83,7 +83,8 @@ def series_warnings(study: Study, table: SeriesTable) -> Iterator[str]:
     """Yield what was assumed in reading the series, and what is lost in laying them out."""
     calendar, noted = table.calendar, defaultdict(list)
     for name, series in sorted(study.series.items()):
-        for note in dict.fromkeys(filter(None, [*series.notes, table._fillings.get(name)])):
+        notes = [*series.notes, table._fillings.get(name), _fixed_clock_note(series, study)]
+        for note in dict.fromkeys(filter(None, notes)):
             noted[note].append(f"series.{name}")
     for note, paths in noted.items():
         more = f" and {len(paths) - _MOST_NAMED:,} more" if len(paths) > _MOST_NAMED else ""
@@ -94,6 +95,19 @@ def series_warnings(study: Study, table: SeriesTable) -> Iterator[str]:
                 f"series.{name} is averaged from {series.step_minutes} to {calendar.step_minutes} "
                 "minutes, which lowers its peaks. Set time.step_minutes to choose the step."
             )
+
+
+def _fixed_clock_note(series: Series, study: Study) -> str | None:
+    if (offset := stated_offset(series)) is None or series.time_zone or study.time.time_zone:
+        return None
+    return (
+        None
+        if series.clock_changes
+        else (
+            f"its hours are taken as {Zone.name_of_offset(offset)} all year, as its start says; "
+            "set time.time_zone to the clock that the tariffs follow"
+        )
+    )
 
 
 def calendar_series(study: Study) -> str:

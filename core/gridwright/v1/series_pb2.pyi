@@ -238,8 +238,8 @@ class Series(_message.Message):
     align: Global___Series.Align.ValueType
     """Default: a series from another year is an error."""
     start: _builtins.str
-    """When the first step begins by its own clock, as YYYY-MM-DD HH:MM. Give it with `file` only
-    where the file has no times.
+    """When the first step begins: by its own clock, as YYYY-MM-DD HH:MM, or as a moment in RFC 3339,
+    such as 2025-01-01T00:00:00-06:00. Give it with `file` only where the file has no times.
     """
     step_minutes: _builtins.int
     """Minutes in a step, 1 to 60. Default: the file's, or 60."""

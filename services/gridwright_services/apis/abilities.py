@@ -27,8 +27,7 @@ _Asked = pb.RunAbilityRequest | pb.SubmitAbilityRequest
 
 def _inner(asked: _Asked, engine: Engine, stored: tuple[bytes, ...]) -> Message:
     """Return the ability's own request."""
-    from gridwright.study.packed import walk_inside
-    from gridwright.study.rules import join, rule_of
+    from gridwright.study.sent_files import named_files
 
     if not asked.ability:
         raise StudyError.at("ability", "this key is required; the catalog lists the abilities")
@@ -42,14 +41,9 @@ def _inner(asked: _Asked, engine: Engine, stored: tuple[bytes, ...]) -> Message:
     if not asked.request.type_url:
         asked.request.Pack(request)  # So that its violations find their paths.
     # The engine refuses these too, but a third party's ability might not ask it.
-    named = [
-        Issue(join(path, field.name), "a server reads no file by name; give the data itself")
-        for part, path in walk_inside(request)
-        for field, _ in part.ListFields()
-        if rule_of(field).file
-    ]
-    if named:
-        raise StudyError(named)
+    if named := [path for path, _ in named_files(request)]:
+        remedy = "a server reads no file by name; give the data itself"
+        raise StudyError(Issue(path, remedy) for path in named)
     if stored and not _fill(request, stored_messages(*stored)):
         cause = f"its result fits no empty field of {request.DESCRIPTOR.name}"
         raise StudyError.at("from_job", f"{cause}; leave it out")

@@ -17,6 +17,7 @@ import shutil
 import signal
 import socket
 import sys
+import tempfile
 import time
 from collections import defaultdict
 from multiprocessing.connection import Connection, wait
@@ -87,7 +88,7 @@ class _ForkServer:
             os.dup2(1, 2)  # The server's log is for JSON alone.
             with contextlib.suppress(OSError):
                 os.mkdir(scratch := self._scratch_of(os.getpid()), 0o700)
-                os.environ["GRIDWRIGHT_SCRATCH"] = scratch
+                tempfile.tempdir = scratch
             # The server must be the last that the kernel kills for memory.
             with contextlib.suppress(OSError):
                 Path("/proc/self/oom_score_adj").write_text("1000")

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any
 
 import sqlalchemy as sql
 
@@ -16,7 +15,7 @@ from gridwright_services.store.database import Row
 from gridwright_services.store.schema import QUEUED, RUNNING, jobs
 
 
-def standings(kinds: Collection[str] | None = None) -> sql.Select[Any]:
+def standings(kinds: Collection[str] | None = None) -> sql.Executable:
     """Return the query for a row about each caller with unfinished jobs, in the order of turns.
 
     Only jobs of these `kinds` count as `queued`.

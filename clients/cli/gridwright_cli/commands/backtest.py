@@ -12,6 +12,7 @@ from gridwright_cli.market_files import WHOLE
 
 if TYPE_CHECKING:
     from gridwright.v1.market_pb2 import Backtest, BacktestResult
+    from gridwright_client.remote_engine import RemoteEngine
 
 
 @click.command()
@@ -41,13 +42,11 @@ if TYPE_CHECKING:
 )
 @market_files.history_options
 @market_files.model_options
-@remote.server_options(required=False)
 def command(
     history: Path,
     workers: int | None,
     as_json: bool,
     out: Path | None,
-    server: dict[str, Any],
     **flags: Any,
 ) -> None:
     """Simulate a battery's bids in the day-ahead and real-time markets, hour by hour.
@@ -60,8 +59,6 @@ def command(
     from gridwright_cli.summary import table
     from gridwright_plugins.markets import pages
 
-    if workers and server["address"]:
-        raise click.UsageError("the server chooses its own workers; leave --workers out")
     writers = {"json": to_json, "csv": pages.daily_csv, "html": pages.backtest_page}
     files = {out / f"backtest.{ending}": writers[ending] for ending in writers} if out else {}
     market_files.require_apart([history], files)
@@ -74,7 +71,9 @@ def command(
         **market_files.read_history(history, flags, **columns),
     )
     with market_files.as_flags(history):
-        result = _on_server(request, server) if server["address"] else _here(request, workers)
+        result = (
+            _on_server(request, server) if (server := remote.engine()) else _here(request, workers)
+        )
     if result.hours_without_price:
         gaps = f"nothing is traded in {result.hours_without_price} hour(s) that lack a price"
         click.echo(f"Warning: {gaps}.", err=True)
@@ -92,13 +91,12 @@ def _here(request: Backtest, workers: int | None) -> BacktestResult:
     )
 
 
-def _on_server(request: Backtest, server: dict[str, Any]) -> BacktestResult:
-    with remote.connected(server) as client:
-        name = client.submit_backtest(request).name
+def _on_server(request: Backtest, server: RemoteEngine) -> BacktestResult:
+    """Use the market service, which a server may run without the others."""
+    from gridwright_client.remote_engine import as_bad_input
+
+    with as_bad_input():
+        name = server.client.submit_backtest(request).name
         click.echo(f"Submitted {name}", err=True)
-        try:
-            remote.follow(client, name)
-        except KeyboardInterrupt:
-            client.cancel(name)
-            raise
-        return client.backtest_result(name)
+        server.follow(name, options.ProgressPrinter(), lambda: False)
+        return server.client.backtest_result(name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import click
 
+from gridwright_cli import remote
 from gridwright_cli.options import json_option
 
 
@@ -30,7 +31,8 @@ def command(as_json: bool, proto_path: bool) -> None:
     from gridwright.registry import default_registry
     from gridwright.results import to_json
 
-    catalog = catalog_of(default_registry())
+    server = remote.engine()
+    catalog = server.client.catalog() if server else catalog_of(default_registry())
     if as_json:
         whole = json.loads(to_json(catalog))
         listed = {key: whole[key] for key in ("version", "plugins", "failures")}

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from gridwright_cli import options
+
+if TYPE_CHECKING:
+    from google.protobuf.message import Message
 
 
 @click.command()
@@ -40,12 +44,8 @@ def command(
     path, and one that holds a result takes a folder from `solve --out`.
     """
     from gridwright.abilities.calling import Caller
-    from gridwright.faces.files import write_files
     from gridwright.faces.requests import read_request
     from gridwright.registry import default_registry
-    from gridwright.results import to_json
-    from gridwright.study.rules import walk
-    from gridwright.v1.files_pb2 import File
 
     registry = default_registry()
     request = registry.find("ability", ability).request_type()
@@ -53,6 +53,16 @@ def command(
     with source.located(), options.interruptible() as stop:
         caller = Caller.of(registry, workers, ray, options.ProgressPrinter(), stop)
         response = caller.run(ability, request)
+    deliver_response(response, out)
+
+
+def deliver_response(response: Message, out: Path | None) -> None:
+    """Print a response as JSON, and write the files in it."""
+    from gridwright.faces.files import write_files
+    from gridwright.results import to_json
+    from gridwright.study.rules import walk
+    from gridwright.v1.files_pb2 import File
+
     files = [part for part, _ in walk(response) if isinstance(part, File)] if out else []
     if out and files:
         write_files(files, out)

@@ -32,13 +32,11 @@ out_option = click.option(
     type=click.Path(dir_okay=False, path_type=Path),
     help="Save a long solve's state in this file, and resume from it.",
 )
-@remote.server_options(required=False)
 def command(
     study_file: Path,
     overrides: tuple[str, ...],
     as_json: bool,
     out: Path | None,
-    server: dict[str, Any],
     **settings: Any,
 ) -> None:
     """Find and audit the best plan for a study, here or on a server.
@@ -48,24 +46,14 @@ def command(
     import gridwright
 
     resources = {name: settings.pop(name) for name in ("workers", "ray", "checkpoint")}
-    if server["address"] is not None:
-        _refuse(resources, "cannot be used with --server, which decides where its jobs run")
-        with (
-            remote.connected(server) as client,
-            remote.opened(client, study_file, overrides, **settings) as study,
-            options.interruptible() as stop,
-        ):
-            plan = gridwright.Plan(
-                study, remote.solve(client, study, stop, series=bool(out) or not as_json)
-            )
-    else:
-        _refuse(server, "needs --server")
-        with (
-            options.opened(study_file, overrides, **settings) as study,
-            options.interruptible() as stop,
-        ):
-            progress = options.ProgressPrinter()
-            plan = gridwright.solve(study, **resources, progress=progress, cancelled=stop)
+    if server := remote.engine():
+        server.wants_series = bool(out) or not as_json
+    with (
+        options.opened(study_file, overrides, **settings) as study,
+        options.interruptible() as stop,
+    ):
+        progress = options.ProgressPrinter()
+        plan = gridwright.solve(study, **resources, progress=progress, cancelled=stop)
     deliver(plan, as_json, out)
 
 
@@ -78,9 +66,3 @@ def deliver(plan: Plan, as_json: bool, out: Path | None) -> NoReturn:
         plan.write(out)
         click.echo(f"\nWrote {out}. Report: {out / 'report.html'}", err=as_json)
     sys.exit({"optimal": 0, "feasible": 0, "rejected": 1}.get(plan.status, NO_PLAN))
-
-
-def _refuse(flags: dict[str, Any], reason: str) -> None:
-    for name, value in flags.items():
-        if value:
-            raise click.UsageError(f"--{name.replace('_', '-')} {reason}")
