@@ -30,7 +30,7 @@ from gridwright_services.service import JobKind, Task, installed_tasks
 
 _TASKS = installed_tasks()
 # The server must win the processor, and then the callers who wait for a single answer.
-_URGENT_NICENESS, _NICENESS = 1, 15
+_URGENT_NICENESS, _NICENESS = 1, 10
 
 
 def serve(line: Connection, desk: Connection) -> None:
