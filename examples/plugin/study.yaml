@@ -6,7 +6,8 @@ series:
   office: {file: ../data/synthetic.csv, column: office}
   sun: {file: ../data/synthetic.csv, column: sun}
 time:
-  choose_days: {count: 3}
+  # Without `replay: false` the plan is held to every hour, which takes half a minute.
+  choose_days: {count: 3, replay: false}
 tariffs:
   retail:
     energy:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 from gridwright.algebra.problem import Point
 from gridwright.errors import GridwrightError
@@ -18,6 +20,7 @@ from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
 from gridwright.whole_year.rounds import Round, Rounds
 
+_SECONDS_FOR_SHORTFALLS = 8.0
 _REMEDY = "`gridwright assess --whole-year` checks the rest"
 
 
@@ -97,17 +100,30 @@ def write_savings(context: Context, year: Result, inquiry: Inquiry, result: Resu
     whole.details.MergeFrom(year.details)
     if context.study.explain.skip:
         return
-    for name, compare in (
-        ("wires only", comparison.with_wires_only),
-        ("doing nothing", comparison.with_doing_nothing),
+    for field, name, compare in (
+        ("wires_only", "wires only", comparison.with_wires_only),
+        ("do_nothing", "doing nothing", comparison.with_doing_nothing),
     ):
+        baseline, on_days = getattr(year.explanation, field), getattr(result.explanation, field)
+        comparison.inquiry = _brief(inquiry, context) if on_days.shortfalls else inquiry
         try:
             compare()
         except GridwrightError as error:
-            result.explanation.notes.append(
-                f"The comparison with {name} over the whole year was not worked out: {error}."
-            )
-    for name in ("do_nothing", "wires_only"):
-        if (baseline := getattr(year.explanation, name)).HasField("feasible"):
-            getattr(whole, name).CopyFrom(baseline)
+            if not baseline.HasField("feasible"):
+                cause = f"over the whole year was not worked out: {error}"
+                result.explanation.notes.append(f"The comparison with {name} {cause}.")
+            elif on_days.shortfalls:
+                baseline.shortfalls.extend(on_days.shortfalls)
+                baseline.notes.append("Those amounts are estimated from the modelled days.")
+        if baseline.HasField("feasible"):
+            getattr(whole, field).CopyFrom(baseline)
     whole.deferrals.extend(year.explanation.deferrals)
+
+
+def _brief(inquiry: Inquiry, context: Context) -> Inquiry:
+    """The modelled days have shown why a baseline fails, so the exact amounts get little time."""
+    if context.study.explain.HasField("time_limit"):
+        return inquiry
+    limits = inquiry.run.limits
+    deadline = min(limits.deadline, time.monotonic() + _SECONDS_FOR_SHORTFALLS)
+    return replace(inquiry, run=replace(inquiry.run, limits=replace(limits, deadline=deadline)))
