@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gridwright.analysis.outputs import Assessment as Assessment
     from gridwright.analysis.outputs import Frontier as Frontier
+    from gridwright.analysis.solicitation.outputs import Need as Need
+    from gridwright.analysis.solicitation.outputs import RankedBids as RankedBids
     from gridwright.errors import GridwrightError as GridwrightError
     from gridwright.errors import Issue as Issue
     from gridwright.errors import PluginError as PluginError
@@ -35,6 +37,8 @@ if TYPE_CHECKING:
     from gridwright.faces.report import report as report
     from gridwright.faces.series import describe_series as describe_series
     from gridwright.faces.series import read_series as read_series
+    from gridwright.faces.solicitation import need as need
+    from gridwright.faces.solicitation import rank_bids as rank_bids
     from gridwright.faces.sweep import Sweep as Sweep
     from gridwright.faces.sweep import sweep as sweep
     from gridwright.registry import Registry as Registry
@@ -46,8 +50,10 @@ _HOMES = {
     "Frontier": "analysis.outputs",
     "GridwrightError": "errors",
     "Issue": "errors",
+    "Need": "analysis.solicitation.outputs",
     "Plan": "results",
     "PluginError": "errors",
+    "RankedBids": "analysis.solicitation.outputs",
     "Registry": "registry",
     "SolverError": "errors",
     "Study": "v1.study_pb2",
@@ -66,6 +72,8 @@ _HOMES = {
     "hosting_capacity": "faces.feeders",
     "import_opendss": "faces.feeders",
     "load_study": "facade",
+    "need": "faces.solicitation",
+    "rank_bids": "faces.solicitation",
     "read_series": "faces.series",
     "report": "faces.report",
     "run_ability": "faces.generic",

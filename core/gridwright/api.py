@@ -57,6 +57,7 @@ from gridwright.explain.baselines import without_technologies as without_technol
 from gridwright.explain.peaks import branch_peaks as branch_peaks
 from gridwright.explain.whole_year import over_whole_year as over_whole_year
 from gridwright.explain.whole_year import whole_year_words as whole_year_words
+from gridwright.explain.reference_case import solve_wires_only as solve_wires_only
 from gridwright.explain.words import account_name as account_name
 from gridwright.explain.words import comparisons as comparisons
 from gridwright.explain.words import recommendation as recommendation
@@ -77,6 +78,7 @@ from gridwright.interfaces.generator import Generator as Generator
 from gridwright.interfaces.page import Bars as Bars
 from gridwright.interfaces.page import Chart as Chart
 from gridwright.interfaces.page import Figures as Figures
+from gridwright.interfaces.page import HeatMap as HeatMap
 from gridwright.interfaces.page import Listing as Listing
 from gridwright.interfaces.page import Marks as Marks
 from gridwright.interfaces.page import Part as Part

@@ -10,7 +10,6 @@ from typing import Any, NoReturn
 
 import click
 
-from gridwright.analysis.outputs import Assessment, Frontier
 from gridwright.faces.files import write_files
 from gridwright.faces.report import report
 from gridwright.v1 import analysis_pb2 as pb
@@ -32,13 +31,13 @@ _VERDICTS = {
 
 
 def deliver(
-    output: Frontier | Assessment, summarise: Callable[[Any], str], as_json: bool, out: Path | None
+    output: Any, summarise: Callable[[Any], str], as_json: bool, out: Path | None
 ) -> NoReturn:
     """Print an analysis, write its files, and exit with its code."""
     click.echo(output.to_json() if as_json else summarise(output.result))
     if out:
         output.write(out)
-        name = f"{type(output).__name__.lower()}.html"
+        name = f"{output._stem}.html"
         [page] = write_files([File(name=name, content=report(output)["report.html"])], out)
         click.echo(f"\nWrote {out}. Report: {page}", err=as_json)
     sys.exit({"optimal": 0, "feasible": 0, "rejected": 1}.get(output.status, NO_PLAN))

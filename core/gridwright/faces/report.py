@@ -8,6 +8,7 @@ from typing import Any
 
 from gridwright.abilities.calling import Caller
 from gridwright.analysis.outputs import Assessment, Frontier
+from gridwright.analysis.solicitation.outputs import Need, RankedBids
 from gridwright.errors import StudyError
 from gridwright.faces.files import AnyPath, write_files
 from gridwright.faces.stored import read_stored
@@ -18,7 +19,7 @@ from gridwright.v1.abilities_pb2 import ReportRequest
 
 
 def report(
-    *results: Plan | Frontier | Assessment | Sweep | AnyPath,
+    *results: Plan | Frontier | Assessment | Sweep | Need | RankedBids | AnyPath,
     out: AnyPath | None = None,
     registry: Registry | None = None,
 ) -> dict[str, bytes]:
@@ -43,8 +44,10 @@ def report(
 def _parts(result: object) -> dict[str, Any]:
     if isinstance(result, Plan):
         return {"result": result.result, "study": result.study}
-    if isinstance(result, Frontier | Assessment | Sweep):
+    if isinstance(result, Frontier | Assessment | Sweep | Need):
         return {type(result).__name__.lower(): result.result}
+    if isinstance(result, RankedBids):
+        return {"ranking": result.result}
     if isinstance(result, str | os.PathLike):
         return {field.name: part for field, part in read_stored(Path(result)).ListFields()}
     remedy = "give what `solve`, `frontier`, `assess` or `sweep` returned, or its folder"

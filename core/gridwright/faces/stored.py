@@ -15,6 +15,7 @@ from gridwright.v1 import result_pb2
 from gridwright.v1.abilities_pb2 import ReportRequest
 from gridwright.v1.analysis_pb2 import Assessment, Frontier
 from gridwright.v1.result_pb2 import Result
+from gridwright.v1.solicitation_pb2 import Need, RankedBids
 from gridwright.v1.study_pb2 import Study
 
 Kind = TypeVar("Kind", bound=Message)
@@ -26,7 +27,10 @@ def read_stored(folder: Path) -> ReportRequest:
     result, study = _read(folder / "result.binpb", Result), _read(folder / "study.binpb", Study)
     frontier = _read(folder / "frontier.json", Frontier)
     assessment = _read(folder / "assessment.json", Assessment)
-    found = [message for message in (result, frontier, assessment) if message is not None]
+    need, ranking = _read(folder / "need.json", Need), _read(folder / "ranking.json", RankedBids)
+    found = [
+        message for message in (result, frontier, assessment, need, ranking) if message is not None
+    ]
     if not found:
         wanted = "result.binpb, frontier.json or assessment.json"
         raise StudyError.at(
@@ -38,7 +42,14 @@ def read_stored(folder: Path) -> ReportRequest:
         cause = f"it holds results of different studies, {' and '.join(map(repr, sorted(names)))}"
         raise StudyError.at(str(folder), f"{cause}; give each a folder of its own")
     study = None if result is None else study
-    return ReportRequest(study=study, result=result, frontier=frontier, assessment=assessment)
+    return ReportRequest(
+        study=study,
+        result=result,
+        frontier=frontier,
+        assessment=assessment,
+        need=need,
+        ranking=ranking,
+    )
 
 
 def _read(path: Path, kind: type[Kind]) -> Kind | None:
@@ -56,7 +67,8 @@ def _read(path: Path, kind: type[Kind]) -> Kind | None:
         ) from None
     except (DecodeError, json_format.ParseError, ValueError, TypeError, RecursionError):
         message = kind()
-    if kind is not Study and getattr(message, "status", 0) not in result_pb2.Status.values()[1:]:
+    has_status = getattr(message, "status", 0) in result_pb2.Status.values()[1:]
+    if not (kind is Study or has_status or (isinstance(message, Need) and message.needs)):
         raise StudyError.at(
             str(path), f"it is damaged, or is not a stored {kind.__name__}; {_AGAIN}"
         )

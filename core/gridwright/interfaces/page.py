@@ -61,6 +61,18 @@ class Bars:
 
 
 @dataclass(frozen=True, eq=False)
+class HeatMap:
+    """A grid of values that are 0 or more, darker where they are higher."""
+
+    title: str
+    rows: Sequence[str]
+    columns: Sequence[str]
+    values: ArrayLike
+    """By row, then by column."""
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
 class Listing:
     """A table. A page shows its first rows, and says how many more there are."""
 
@@ -78,7 +90,7 @@ class Figures:
     values: Mapping[str, str] = field(default_factory=dict)
 
 
-Part = str | Chart | Bars | Listing | Figures
+Part = str | Chart | Bars | HeatMap | Listing | Figures
 """A string is a paragraph."""
 
 

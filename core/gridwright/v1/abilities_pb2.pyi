@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from gridwright.v1 import analysis_pb2 as _analysis_pb2
 from gridwright.v1 import result_pb2 as _result_pb2
+from gridwright.v1 import solicitation_pb2 as _solicitation_pb2
 from gridwright.v1 import study_pb2 as _study_pb2
 from gridwright.v1 import sweep_pb2 as _sweep_pb2
 import builtins as _builtins
@@ -117,6 +118,8 @@ class ReportRequest(_message.Message):
     FRONTIER_FIELD_NUMBER: _builtins.int
     ASSESSMENT_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
+    NEED_FIELD_NUMBER: _builtins.int
+    RANKING_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def study(self) -> _study_pb2.Study:
         """The study of `result`, and needed with it."""
@@ -137,6 +140,14 @@ class ReportRequest(_message.Message):
     def sweep(self) -> _sweep_pb2.Sweep:
         """Shown on the same page."""
 
+    @_builtins.property
+    def need(self) -> _solicitation_pb2.Need:
+        """Shown on the same page."""
+
+    @_builtins.property
+    def ranking(self) -> _solicitation_pb2.RankedBids:
+        """Shown on the same page."""
+
     def __init__(
         self,
         *,
@@ -145,10 +156,12 @@ class ReportRequest(_message.Message):
         frontier: _analysis_pb2.Frontier | None = ...,
         assessment: _analysis_pb2.Assessment | None = ...,
         sweep: _sweep_pb2.Sweep | None = ...,
+        need: _solicitation_pb2.Need | None = ...,
+        ranking: _solicitation_pb2.RankedBids | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["assessment", b"assessment", "frontier", b"frontier", "result", b"result", "study", b"study", "sweep", b"sweep"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["assessment", b"assessment", "frontier", b"frontier", "need", b"need", "ranking", b"ranking", "result", b"result", "study", b"study", "sweep", b"sweep"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessment", b"assessment", "frontier", b"frontier", "result", b"result", "study", b"study", "sweep", b"sweep"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessment", b"assessment", "frontier", b"frontier", "need", b"need", "ranking", b"ranking", "result", b"result", "study", b"study", "sweep", b"sweep"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

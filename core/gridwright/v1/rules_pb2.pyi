@@ -32,6 +32,7 @@ class Rule(_message.Message):
     REQUIRED_FIELD_NUMBER: _builtins.int
     FILE_FIELD_NUMBER: _builtins.int
     PLAN_YEAR_FIELD_NUMBER: _builtins.int
+    PRICE_FIELD_NUMBER: _builtins.int
     min: _builtins.float
     """The least allowed value."""
     max: _builtins.float
@@ -52,6 +53,10 @@ class Rule(_message.Message):
     """The field is a year of the plan, counted from 1. With `horizon.first_year` a study may give a
     calendar year instead, which the engine turns into that count before anything reads it.
     """
+    price: _builtins.bool
+    """The field is a price for a technology's capacity. Ranking bids lowers all of these together, to
+    find the price at which a loser would have won.
+    """
     def __init__(
         self,
         *,
@@ -63,10 +68,11 @@ class Rule(_message.Message):
         required: _builtins.bool = ...,
         file: _builtins.bool = ...,
         plan_year: _builtins.bool = ...,
+        price: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_below", b"_below", "_default", b"_default", "_max", b"_max", "_min", b"_min", "above", b"above", "below", b"below", "default", b"default", "max", b"max", "min", b"min"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_below", b"_below", "_default", b"_default", "_max", b"_max", "_min", b"_min", "above", b"above", "below", b"below", "default", b"default", "file", b"file", "max", b"max", "min", b"min", "plan_year", b"plan_year", "required", b"required"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_below", b"_below", "_default", b"_default", "_max", b"_max", "_min", b"_min", "above", b"above", "below", b"below", "default", b"default", "file", b"file", "max", b"max", "min", b"min", "plan_year", b"plan_year", "price", b"price", "required", b"required"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__above: _TypeAlias = _typing.Literal["above"]  # noqa: Y015
     _WhichOneofArgType__above: _TypeAlias = _typing.Literal["_above", b"_above"]  # noqa: Y015

@@ -212,7 +212,7 @@ class _Ranges:
         `marks` tell apart the scopes whose harm differs in any other way.
         """
         own, stage = scope.period.swaps, scope.period.stage
-        key = (scope.label, stage.index, scope.spell, *series, *map(own.get, series), *marks)
+        key = (scope.label, stage.last_year, scope.spell, *series, *map(own.get, series), *marks)
         if key not in self._found:
             chances: dict[tuple[Any, ...], float] = defaultdict(float)
             for scenario, chance in enumerate(self._scenarios.probability):

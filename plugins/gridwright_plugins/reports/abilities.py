@@ -39,7 +39,8 @@ class MakeReport(Ability[ReportRequest, Files]):
         else:
             has_risk = request.HasField("frontier") or request.HasField("assessment")
             money = "Money is at present value unless it says otherwise"
-            page = render_page(_study_names(request)[0], money if has_risk else "A sweep", sections)
+            kind = "A sweep" if request.HasField("sweep") else "A non-wires solicitation"
+            page = render_page(_study_names(request)[0], money if has_risk else kind, sections)
         return Files(files=[File(name="report.html", content=page.encode()), *others])
 
 
@@ -49,10 +50,13 @@ def _study_names(request: ReportRequest) -> list[str]:
 
 def _analyses(request: ReportRequest) -> list[Section]:
     from gridwright_plugins.reports.sections.analyses import assessment_sections, frontier_section
+    from gridwright_plugins.reports.sections.solicitation import bid_sections, need_sections
     from gridwright_plugins.reports.sections.sweep import sweep_section
 
     sections = [frontier_section(request.frontier)] if request.HasField("frontier") else []
     sections += assessment_sections(request.assessment) if request.HasField("assessment") else []
+    sections += need_sections(request.need) if request.HasField("need") else []
+    sections += bid_sections(request.ranking) if request.HasField("ranking") else []
     return sections + ([sweep_section(request.sweep)] if request.HasField("sweep") else [])
 
 

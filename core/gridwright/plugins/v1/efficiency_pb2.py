@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from gridwright.v1 import rules_pb2 as gridwright_dot_v1_dot_rules__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n&gridwright/plugins/v1/efficiency.proto\x12\x15gridwright.plugins.v1\x1a\x19gridwright/v1/rules.proto\"J\n\nEfficiency\x12<\n\x05steps\x18\x01 \x03(\x0b\x32%.gridwright.plugins.v1.EfficiencyStepB\x06\x92\xb6\x1c\x02\x30\x01\"e\n\x0e\x45\x66\x66iciencyStep\x12,\n\x05share\x18\x01 \x01(\x01\x42\x18\x92\xb6\x1c\x14\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00\x30\x01H\x00\x88\x01\x01\x12\x1b\n\x04\x63ost\x18\x02 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00\x42\x08\n\x06_shareb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n&gridwright/plugins/v1/efficiency.proto\x12\x15gridwright.plugins.v1\x1a\x19gridwright/v1/rules.proto\"J\n\nEfficiency\x12<\n\x05steps\x18\x01 \x03(\x0b\x32%.gridwright.plugins.v1.EfficiencyStepB\x06\x92\xb6\x1c\x02\x30\x01\"g\n\x0e\x45\x66\x66iciencyStep\x12,\n\x05share\x18\x01 \x01(\x01\x42\x18\x92\xb6\x1c\x14\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\x00\x00\x30\x01H\x00\x88\x01\x01\x12\x1d\n\x04\x63ost\x18\x02 \x01(\x01\x42\x0f\x92\xb6\x1c\x0b\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x42\x08\n\x06_shareb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,9 +37,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_EFFICIENCYSTEP'].fields_by_name['share']._loaded_options = None
   _globals['_EFFICIENCYSTEP'].fields_by_name['share']._serialized_options = b'\222\266\034\024\021\000\000\000\000\000\000\360?\031\000\000\000\000\000\000\000\0000\001'
   _globals['_EFFICIENCYSTEP'].fields_by_name['cost']._loaded_options = None
-  _globals['_EFFICIENCYSTEP'].fields_by_name['cost']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\000\000'
+  _globals['_EFFICIENCYSTEP'].fields_by_name['cost']._serialized_options = b'\222\266\034\013\t\000\000\000\000\000\000\000\000H\001'
   _globals['_EFFICIENCY']._serialized_start=92
   _globals['_EFFICIENCY']._serialized_end=166
   _globals['_EFFICIENCYSTEP']._serialized_start=168
-  _globals['_EFFICIENCYSTEP']._serialized_end=269
+  _globals['_EFFICIENCYSTEP']._serialized_end=271
 # @@protoc_insertion_point(module_scope)

@@ -7,7 +7,7 @@ from html import escape
 
 import numpy as np
 
-from gridwright.api import Array, Bars, Chart, Marks
+from gridwright.api import Array, Bars, Chart, HeatMap, Marks
 from gridwright_plugins.reports.page.axes import Axis, Frame, text
 
 _PALETTE = (
@@ -77,6 +77,27 @@ def draw_bars(bars: Bars) -> str:
         drawn.append(_boxes(left, right, y - thick / 2, y + thick / 2, _colour(place)))
     legend = [(name, _colour(place), "bars") for place, name in enumerate(bars.parts)]
     return _figure(bars.title, frame.draw(bars.title, drawn, bars.events, upright=True), legend)
+
+
+def draw_heat_map(heat: HeatMap) -> str:
+    """Return a figure of shaded cells, each with its value where that is above 0."""
+    values, left, height = np.asarray(heat.values, float), 44, 24
+    width, highest = (_WIDE - left) / len(heat.columns), values.max(initial=0.0) or 1.0
+    bottom = height * len(heat.rows)
+    drawn = [text(left - 8, (n + 0.7) * height, name, "end") for n, name in enumerate(heat.rows)]
+    drawn += [text(left + (n + 0.5) * width, bottom + 16, c) for n, c in enumerate(heat.columns)]
+    for (row, column), value in np.ndenumerate(values):
+        x, y, shade = left + column * width, row * height, 0.15 + 0.55 * value / highest
+        fill = f'fill="{_RED}" opacity="{shade:.2f}"' if value > 0 else 'fill="#f1f3f5"'
+        drawn.append(
+            f'<rect x="{x:.1f}" y="{y}" width="{width - 1:.1f}" height="{height - 1}" {fill}/>'
+        )
+        if value > 0:
+            shown = f"{value / 1e3:.0f}k" if value >= 1e4 else f"{value:.{int(value < 10)}f}"
+            drawn.append(text(x + width / 2, y + 0.68 * height, shown, kind="note"))
+    size = f'viewBox="0 0 {_WIDE} {bottom + 22}"'
+    svg = f'<svg {size} role="img" aria-label="{escape(heat.title)}">{"".join(drawn)}</svg>'
+    return _figure(heat.title, svg, [(heat.unit, _RED, "bars")])
 
 
 def _colour(place: int) -> str:
