@@ -124,6 +124,7 @@ from gridwright.system.asset import Asset as Asset
 from gridwright.system.asset import Size as Size
 from gridwright.system.context import Context as Context
 from gridwright.system.contingency import Contingency as Contingency
+from gridwright.system.contract import steps_within as steps_within
 from gridwright.system.fleet import Fleet as Fleet
 from gridwright.system.futures.scenarios import Driver as Driver
 from gridwright.system.futures.scenarios import Scenarios as Scenarios

@@ -14,6 +14,13 @@ from support import ROOT, make_study
 
 HOURS = np.arange(24)
 FORMULATIONS = {
+    "benefit_cost": {
+        "test": "total_resource",
+        "generation_capacity": {"per_kw_year": 60, "windows": [{"from_hour": 16, "to_hour": 19}]},
+        "losses": 0.06,
+        "programme_cost_per_year": 100,
+        "participants": {"pv": {"incentive_per_kw": 200}},
+    },
     "bilevel": {"investors": ["shop"], "required_return": 0.12, "skip_comparisons": True},
     "cvar": {"confidence": 0.7, "weight": 0.5},
     "finance": {

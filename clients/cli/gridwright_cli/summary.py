@@ -35,6 +35,7 @@ def summarise(result: pb.Result) -> str:
     parts = [f"{result.study}: {verdict(result)}"]
     if result.HasField("objective"):
         parts += [*_decisions(result), _costs(over_whole_year(result)), *_explanations(result)]
+        parts += _tests(over_whole_year(result))
         parts.append("\n".join(_assurance(result)))
     explanation = result.explanation
     parts += [
@@ -112,6 +113,13 @@ def _explanations(result: pb.Result) -> Iterator[str]:
     for title, sentences in (leading | findings(result)).items():
         if sentences:
             yield "\n".join([title, *(_wrapped(sentence, "  ") for sentence in sentences)])
+
+
+def _tests(result: pb.Result) -> Iterator[str]:
+    from gridwright_cli.sections import as_text
+    from gridwright_plugins.reports.sections.benefit_cost import sections
+
+    return filter(None, [as_text(sections(result))])
 
 
 def _wrapped(text: str, indent: str = "") -> str:

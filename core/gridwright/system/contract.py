@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from gridwright.errors import Issue, StudyError
 from gridwright.study.calendar import Steps
 from gridwright.system.tariffs.windows import Windows
 from gridwright.v1 import technology_pb2
-from gridwright.v1.tariff_pb2 import DemandCharge, Tariff
+from gridwright.v1.tariff_pb2 import DemandCharge, Tariff, Window
 
 if TYPE_CHECKING:
     from gridwright.system.asset import Asset
@@ -36,10 +36,9 @@ def terms_given(spec: technology_pb2.Technology) -> list[str]:
     return [field.name for field, _ in spec.ListFields() if field.name in _TERMS]
 
 
-def open_steps(spec: technology_pb2.Technology, steps: Steps) -> Mask:
-    """Return the steps inside any of a technology's windows. A step belongs where it begins."""
-    always = DemandCharge(to_hour=24, windows=spec.windows)
-    return Windows(Tariff(), steps).of(always)
+def steps_within(windows: Iterable[Window], steps: Steps) -> Mask:
+    """Return the steps that begin inside any of some windows; all, if there is none."""
+    return Windows(Tariff(), steps).of(DemandCharge(to_hour=24, windows=windows))
 
 
 def contract_terms(unit: UnitScope, kw: Any) -> Iterator[Term]:
@@ -49,7 +48,7 @@ def contract_terms(unit: UnitScope, kw: Any) -> Iterator[Term]:
         return
     if (delivered := unit._delivered()) is None:
         raise StudyError([_undispatched(unit.asset, given[0])])
-    is_open = open_steps(spec, steps)
+    is_open = steps_within(spec.windows, steps)
     if not is_open.all():
         yield Term("windows", delivered, 0.0, ~is_open)
     if spec.emergency_only and not unit.contingency:
@@ -91,7 +90,7 @@ def contract_issues(asset: Asset) -> Iterator[Issue]:
 
 def contract_warnings(asset: Asset, steps: Steps) -> Iterator[str]:
     """Yield a warning if a technology's windows hold no modelled step."""
-    if asset.spec.windows and not open_steps(asset.spec, steps).any():
+    if asset.spec.windows and not steps_within(asset.spec.windows, steps).any():
         yield (
             f"{asset.path}.windows ({asset.label.place}) hold no modelled step, so it can never "
             "deliver. Check their months and hours, or model more days."

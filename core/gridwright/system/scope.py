@@ -16,7 +16,7 @@ from gridwright.study.calendar import Steps
 from gridwright.study.loads import site_load
 from gridwright.system.asset import Asset
 from gridwright.system.contingency import Contingency
-from gridwright.system.contract import open_steps
+from gridwright.system.contract import steps_within
 from gridwright.system.demands import ELECTRICITY as ELECTRICITY
 from gridwright.system.demands import demands_of
 from gridwright.system.futures.scenarios import Driver
@@ -287,7 +287,7 @@ class UnitScope(PeriodScope):
         yield from shared_limits(offers, self._claims)
         upward = [claim.kw for claim in self._claims if claim.direction == "up"]
         if upward and self.asset.spec.windows:
-            is_closed = ~open_steps(self.asset.spec, self.steps)
+            is_closed = ~steps_within(self.asset.spec.windows, self.steps)
             yield "headroom outside windows", sum(upward) * is_closed, 0.0, "kW"
 
     def burn(

@@ -68,17 +68,19 @@ class Offer:
             return Winning(note=refusal)
         best = plan.bound if plan.HasField("bound") else plan.objective
         noise = 1e-9 * sum(abs(line.present_value) for line in plan.costs)
-        share, found = 0.0, Winning(note="It would not be built even for nothing.")
+        share, slope, found = 0.0, 1.0, Winning(note="It would not be built even for nothing.")
         for _ in range(_MOST_SOLVES):
             result = resolve(self.study_at(share))
             if result.status != result_pb2.STATUS_OPTIMAL:
                 return self._unfinished(found, result)
             if result.objective >= best - noise:
-                return self._bounded(found, plan, result) if share else found
-            self._slope = (self._objective(result, 1.0)[0] - result.objective) / (1.0 - share)
-            if self._slope <= 0:
-                return Winning(note="It is within the plan's gap of winning as it is.", share=1.0)
-            step = min((best - result.objective) / self._slope, 1.0 - share)
+                # A better plan may hide in the gaps of the first solve and the last.
+                hidden = max(plan.objective - result.bound, 0.0) / slope
+                return replace(found, at_most=min(share + hidden, 1.0)) if share else found
+            slope = (self._objective(result, 1.0)[0] - result.objective) / (1.0 - share)
+            if slope <= 0:
+                return Winning(note="Lowering its prices does not lower its cost.", is_proven=False)
+            step = min((best - result.objective) / slope, 1.0 - share)
             for _ in range(_MOST_HALVINGS):  # A limit on risk or on capital may stop it sooner.
                 objective, is_allowed = self._objective(result, share + step)
                 if is_allowed and objective <= best + noise:
@@ -110,11 +112,6 @@ class Offer:
         """Return what a plan is worth at another share, and whether it then meets every limit."""
         replay = PlanReplay(Context(self.study_at(share), self._context.registry), result)
         return replay.objective, not replay.findings.violations
-
-    def _bounded(self, found: Winning, plan: Result, last: Result) -> Winning:
-        """A better plan may hide in the gaps of the first solve and the last."""
-        hidden = max(plan.objective - last.bound, 0.0) / self._slope
-        return replace(found, at_most=min((found.share or 0.0) + hidden, 1.0))
 
     @staticmethod
     def _unfinished(found: Winning, result: Result) -> Winning:

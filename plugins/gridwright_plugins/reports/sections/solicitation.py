@@ -172,4 +172,5 @@ def _fate(bid: RankedBid) -> str:
     prices = ", ".join(f"{p.key} {number(p.winning)} for {number(p.offered)}" for p in bid.prices)
     doubt = bid.winning_share_at_most - bid.winning_share
     within = f" The solves' gaps allow up to {bid.winning_share_at_most:.1%}." * (doubt > 0.005)
-    return f"It would win at {bid.winning_share:.1%} of its price: {prices}.{within} {bid.note}".rstrip()
+    share = f"{bid.winning_share:.1%}"
+    return f"It would win at {share} of its price: {prices}.{within} {bid.note}".rstrip()
