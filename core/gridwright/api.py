@@ -55,9 +55,9 @@ from gridwright.errors import unknown as unknown
 from gridwright.explain.baselines import solve_baseline as solve_baseline
 from gridwright.explain.baselines import without_technologies as without_technologies
 from gridwright.explain.peaks import branch_peaks as branch_peaks
+from gridwright.explain.reference_case import solve_wires_only as solve_wires_only
 from gridwright.explain.whole_year import over_whole_year as over_whole_year
 from gridwright.explain.whole_year import whole_year_words as whole_year_words
-from gridwright.explain.reference_case import solve_wires_only as solve_wires_only
 from gridwright.explain.words import account_name as account_name
 from gridwright.explain.words import comparisons as comparisons
 from gridwright.explain.words import recommendation as recommendation

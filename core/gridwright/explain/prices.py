@@ -16,6 +16,7 @@ from gridwright.algebra.problem import Assembly, Point
 from gridwright.algebra.program import Program
 from gridwright.explain.held import Optimum, plan_optimum
 from gridwright.explain.inquiry import Inquiry, UnansweredError, operating_values
+from gridwright.interfaces.formulation import Formulation
 from gridwright.model.model import Model
 from gridwright.system.ledger import Cost
 from gridwright.v1.result_pb2 import Result
@@ -73,7 +74,10 @@ class Plan:
 def at_marginal_prices(plan: Plan, start: Callable[[], Tallies]) -> Tallies:
     """Return tallies of every block, at the strategy's duals or else at those of one more solve."""
     model, point, result, inquiry = plan.model, plan.point, plan.result, plan.inquiry
-    if any(line.outside_objective for line in result.costs):
+    sharing = (f for f in model.context.formulations if type(f).counts is not Formulation.counts)
+    if any(line.outside_objective for line in result.costs) and not all(
+        f.plans_for_all for f in sharing
+    ):
         raise UnansweredError("other parties decide part of the plan, so it has no marginal prices")
 
     def tally(by_block: Sequence[Array]) -> tuple[Tallies, Array, float]:

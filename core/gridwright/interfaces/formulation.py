@@ -41,6 +41,9 @@ class Formulation(Plugin, Generic[Options]):
     """The formulations and strategies that it cannot work with, each with the reason."""
     is_risk_attitude: ClassVar[bool] = False
     """Whether it states caution rather than a fact of the system. A plan is replayed without it."""
+    plans_for_all: ClassVar[bool] = False
+    """Whether the plan still decides everything, though `counts` leaves some costs out. Otherwise
+    those are taken to be the costs of other parties, who make their own choices."""
     holds_in_contingencies: ClassVar[bool] = False
     """Whether its `operate` and `check` steps for sites and periods also run in each contingency."""
 

@@ -154,7 +154,8 @@ def _obstacle(asked: Time, model: Model) -> str:
     """Return why a plan is not replayed, if it is not."""
     context = model.context
     for kind in (type(formulation) for formulation in context.formulations):
-        if kind.solve is not Formulation.solve and kind.counts is not Formulation.counts:
+        is_shared = kind.counts is not Formulation.counts and not kind.plans_for_all
+        if kind.solve is not Formulation.solve and is_shared:
             return f"under {kind.name}, other parties decide part of the operation"
     rows = model.block(model.block_count - 1).program.row_count
     rows = round(rows * len(context.series.calendar) / len(context.steps))

@@ -195,3 +195,12 @@ def test_the_command_ranks_a_saved_plan(tmp_path):
     assert (
         "om_per_kw_year 10 for 40" in gridwright.report(tmp_path / "plan")["report.html"].decode()
     )
+
+
+def test_on_chosen_days_the_prices_are_found_on_the_plans_own():
+    time = {"partial_year": "as_is", "choose_days": {"count": 1}}
+    given = keys(bid("firm", 10), bid("dear", 40), time=time)
+    given["data"] = {"load": [50] * 72 + LOAD + [60] * 24}
+    result = gridwright.rank_bids(make_study(**given)).result
+    assert result.bids[1].winning_share == pytest.approx(0.25, rel=1e-4)
+    assert any("modelled days" in warning for warning in result.warnings)

@@ -91,7 +91,7 @@ def lines_of(plan):
     return {row[0].name: [round(line.present_value, 4) for line in row] for row in rows}
 
 
-@pytest.mark.parametrize("test", TESTS)
+@pytest.mark.parametrize("test", [test for test in TESTS if test != "ratepayer_impact"])
 def test_each_line_under_each_test_whichever_is_optimised(test):
     plan = solved(study({"test": test}))
     assert lines_of(plan) == BY_HAND and list(lines_of(plan)) == list(BY_HAND)
@@ -101,6 +101,32 @@ def test_each_line_under_each_test_whichever_is_optimised(test):
         NET[TESTS.index(test)], abs=1e-4
     )
     assert not plan.result.explanation.notes
+
+
+def test_ratepayers_would_have_it_run_only_in_the_peak():
+    # Any other kWh loses 0.95 and avoids about 0.63. The peak holds 400 of the 1,400 weights.
+    plan = solved(study({"test": "ratepayer_impact"}))
+    found = {name: amounts[3] for name, amounts in lines_of(plan).items() if amounts[3]}
+    expected = {
+        "wires": 1000,
+        "energy": 20,
+        "generation capacity": 80,
+        "transmission capacity": 40 / 7,
+    }
+    expected |= {
+        "losses": 85 + 40 / 7,
+        "programme costs": -80,
+        "incentives": -112,
+        "retail bills": -36,
+    }
+    assert found == pytest.approx(expected, abs=1e-3)
+    assert plan.result.explanation.wires_only.saving == pytest.approx(sum(expected.values()))
+
+
+def test_chosen_days_are_replayed_and_their_table_is_of_the_whole_year():
+    details, time = BenefitCostDetails(), {"partial_year": "as_is", "choose_days": {"count": 1}}
+    assert solved(study(time=time)).result.whole_year.details["benefit_cost"].Unpack(details)
+    assert [each.net_benefit for each in details.tests] == pytest.approx(NET)
 
 
 @pytest.mark.parametrize(
@@ -118,10 +144,10 @@ def test_another_way_to_say_it_gives_the_same_table(same):
 
 @pytest.mark.parametrize(
     ("cost", "built_under"),
-    [(0, ["utility", "total_resource", "participant"]), (50, TESTS[:3] + TESTS[4:]), (70, TESTS)],
+    [(0, ["utility", "total_resource", "participant"]), (34, TESTS[:2] + TESTS[3:]), (40, TESTS)],
 )
 def test_a_plan_is_built_where_its_own_test_passes(cost, built_under):
-    # Without the wire the net benefits are 148, 36, −36, −68 and 104.
+    # Without the wire the net benefits are 148, 36, −36, −31.6 and 104, each at its own best dispatch.
     built = [t for t in TESTS if solved(study({"test": t}, wire={"cost": cost})).result.investments]
     assert built == built_under
 

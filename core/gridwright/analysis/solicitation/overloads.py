@@ -77,7 +77,7 @@ class Overloads:
             remedy = "give source_bus, and a branch with rating_kw or rating_kva"
             raise StudyError.at("network", f"a need is measured against a rating; {remedy}")
         self.context = copy.copy(context)
-        self.context.steps = _every_step(context)
+        self.context.steps, self.context.spells = _every_step(context), {}
         # These are the margins that the plan is held to, as against an outage's changes.
         self.context.formulations = [f for f in context.formulations if f.is_risk_attitude]
         self.warnings: dict[str, None] = {}
@@ -221,7 +221,7 @@ class Overloads:
 def _every_step(context: Context) -> Steps:
     """Return the whole calendar; or the study's own days, where those stand for a longer time."""
     calendar, hours = context.series.calendar, float(context.steps.yearly_hours.sum())
-    if context.study.time.days and calendar.days < 365:
+    if context.given.time.days and calendar.days < 365:
         return context.steps
     weight = 1.0 if calendar.days >= 365 else hours / 24 / calendar.days
     return Steps.of_cycles(calendar, [(np.arange(len(calendar)), weight)])

@@ -15,6 +15,7 @@ from gridwright.analysis.solicitation.need import find_need
 from gridwright.analysis.solicitation.overloads import Overloads, fleet_of
 from gridwright.analysis.solicitation.prices import Offer
 from gridwright.analysis.solicitation.relief import Needs
+from gridwright.audit.periods import on_days_of
 from gridwright.engine import Engine
 from gridwright.errors import Issue, StudyError, unknown
 from gridwright.explain.inquiry import operating_values
@@ -64,7 +65,7 @@ class Ranking:
         self, engine: Engine, request: RankBidsRequest, tell: Callable[[str], None]
     ) -> None:
         self._engine, self._request, self._tell = engine, request, tell
-        self._context = Context(request.study, engine.registry)
+        self._whole = self._context = Context(request.study, engine.registry)
         self._bids = bids_of(self._context, request)
         self._overloads = Overloads(self._context)
         self._is_small = operating_values(self._context) <= _MOST_VALUES_SOLVED_EXACTLY
@@ -82,6 +83,12 @@ class Ranking:
             return ranked
         ranked.objective = plan.objective
         ranked.warnings.extend(plan.warnings)
+        self._context = on_days_of(plan, self._whole)  # Only costs on the same days compare.
+        if plan.steps.HasField("chosen") and not request.skip_prices:
+            ranked.warnings.append(
+                f"Winning prices are found on the plan's {len(plan.steps.chosen.days)} modelled "
+                "days. To confirm one, solve again with it."
+            )
         self._add_deferral(ranked, plan)
         self._tell("Measuring each bid's relief")
         needs = Needs(self._overloads, self._values)
@@ -111,7 +118,7 @@ class Ranking:
         self._tell("Solving with wires only")
         wires, notes = solve_wires_only(context, plan, self._solve)
         if wires.status == result_pb2.STATUS_OPTIMAL:
-            ranked.deferral.extend(deferral_values(context, wires, find_need(context)))
+            ranked.deferral.extend(deferral_values(context, wires, find_need(self._whole)))
             ranked.warnings.extend(note.replace("It ", "Wires only ", 1) for note in notes)
         else:
             is_short = wires.status == result_pb2.STATUS_INFEASIBLE

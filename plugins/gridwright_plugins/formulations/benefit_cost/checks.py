@@ -100,7 +100,7 @@ def context_issues(options: BenefitCost, context: Context) -> Iterator[Issue]:
                 )
     for asset in context.assets if any(options.programme_cost_per_year) else ():
         if math.isinf(asset.most_new_kw(context.stages)):
-            cause = f"it is paid only if something is built, so {asset.label.place} needs a largest size"
+            cause = f"it is paid only if something is built, so {asset.label.place} needs a limit"
             yield Issue(f"{_PATH}.programme_cost_per_year", f"{cause}; give it max_kw")
 
 

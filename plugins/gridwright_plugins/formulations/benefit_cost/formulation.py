@@ -42,6 +42,7 @@ class BenefitCostTests(Formulation[BenefitCost]):
 
     name = "benefit_cost"
     options_type = BenefitCost
+    plans_for_all = True
     conflicts: ClassVar = {"bilevel": "each has its own account of who pays and who decides"}
 
     def __init__(self, options: BenefitCost) -> None:

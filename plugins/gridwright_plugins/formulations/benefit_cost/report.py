@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from pathlib import Path
 
-from gridwright.api import Report, Section, write_tables
+from gridwright.api import Report, Section, over_whole_year, write_tables
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
 from gridwright_plugins.reports.sections.benefit_cost import figures, sections
@@ -17,9 +17,9 @@ class BenefitCostTable(Report):
     name = "benefit_cost"
 
     def write(self, study: Study, result: Result, folder: Path) -> None:
-        header, rows = figures(result)
+        header, rows = figures(over_whole_year(result))
         if rows:
             write_tables({self.name: (header, iter(rows))}, folder)
 
     def sections(self, study: Study, result: Result) -> Iterator[Section]:
-        return sections(result)
+        return sections(over_whole_year(result))

@@ -35,12 +35,11 @@ def sections(result: Result) -> Iterator[Section]:
         *(h.replace("_", " ") for h in header[1:]),
     ]
     opening = (
-        f"The plan against wires only; it was chosen by the {_name(details.optimised).replace('_', ' ')} "
-        "test. A benefit is positive and a cost negative. A transfer cancels where a test holds both "
-        "its parties."
+        f"The plan against wires only; it was chosen by the {_words(details.optimised)} test. A "
+        "benefit is positive and a cost negative. A transfer cancels where a test holds both its sides."
     )
     rates = [
-        f"The {_name(test.test).replace('_', ' ')} test is discounted at {test.discount_rate:.4g} a year."
+        f"The {_words(test.test)} test is discounted at {test.discount_rate * 100:g}%."
         for test in details.tests
         if test.discount_rate != details.tests[0].discount_rate
     ]
@@ -51,3 +50,7 @@ def sections(result: Result) -> Iterator[Section]:
 
 def _name(test: BenefitCost.Test.ValueType) -> str:
     return BenefitCost.Test.Name(test).removeprefix("TEST_").lower()
+
+
+def _words(test: BenefitCost.Test.ValueType) -> str:
+    return _name(test).replace("_", " ")
