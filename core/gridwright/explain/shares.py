@@ -40,7 +40,8 @@ def shared_savings(
 ) -> list[TechnologyValue]:
     """Return each technology's share of the savings."""
     context, size = model.context, len(model.context.steps)
-    if not (context.study.network.tariff or any(site.tariff for site in context.study.sites)):
+    is_billed = context.study.network.tariff or any(site.tariff for site in context.study.sites)
+    if not (is_billed or any(formulation.prices_energy for formulation in context.formulations)):
         raise UnansweredError("there are neither marginal prices nor bills to value it by")
     earned: Earnings = {asset.label: defaultdict(float) for asset in context.assets}
     relief: dict[str, dict[Label, float]] = defaultdict(lambda: defaultdict(float))

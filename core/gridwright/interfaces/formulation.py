@@ -60,6 +60,11 @@ class Formulation(Plugin, Generic[Options]):
         """Whether a year's operation bears on later years, so that each history needs its own."""
         return False
 
+    @property
+    def prices_energy(self) -> bool:
+        """Whether it puts a price on energy from the grid, so that a study needs no tariff."""
+        return False
+
     def validate(self, study: Study) -> Iterable[Issue]:
         """Yield what the field rules cannot catch, with whole paths."""
         return ()

@@ -152,6 +152,16 @@ def test_a_plan_is_built_where_its_own_test_passes(cost, built_under):
     assert built == built_under
 
 
+@pytest.mark.parametrize("tariff", ["", "retail"])
+def test_what_pays_for_a_bid_is_named_by_its_avoided_cost(tariff):
+    plan = solved(study({"participants": None}, tariff=tariff))
+    [value] = plan.result.explanation.technology_values
+    streams = {stream.name: stream.present_value for stream in value.streams}
+    with_losses = {"energy": 150, "generation capacity": 160, "transmission capacity": 40}
+    assert {name: streams[name] for name in with_losses} == pytest.approx(with_losses)
+    assert not [warning for warning in plan.result.warnings if "tariff" in warning]
+
+
 def test_what_the_utility_buys_is_its_own_cost_in_every_test_but_the_participants():
     lines = lines_of(solved(study({"participants": None})))
     assert lines["bids"] == [-324, -324, -324, -324, 0] and "incentives" not in lines

@@ -23,7 +23,7 @@ def free_energy_warnings(context: Context) -> Iterator[str]:
     """
     study, network = context.study, context.study.network
     is_self_supplied = study.HasField("network") and not network.source_bus
-    if network.tariff or is_self_supplied:
+    if network.tariff or is_self_supplied or any(f.prices_energy for f in context.formulations):
         return
     is_one_unused = bool(set(study.tariffs) - {site.tariff for site in study.sites})
     free = []

@@ -51,6 +51,10 @@ class BenefitCostTests(Formulation[BenefitCost]):
         self._metered: set[str] = set()
         self._has_open_ties = False
 
+    @property
+    def prices_energy(self) -> bool:
+        return self.options.HasField("avoided_energy")
+
     def validate(self, study: Study) -> Iterator[Issue]:
         self._metered = {site.name for site in study.sites if site.tariff}
         return checks.option_issues(self.options, study)
@@ -116,7 +120,9 @@ class BenefitCostTests(Formulation[BenefitCost]):
         self._pay(period)
 
     def _pay(self, scope: Operation | PeriodReplay) -> None:
-        payments.pay_for_supply(scope, scope.from_grid, self.options)
+        # Paid on the technologies' own flows, it is explained as theirs and not as a branch's.
+        drawn: Any = sum(site.net_load() for site in scope.sites.values())
+        payments.pay_for_supply(scope, drawn, self.options)
         for site in scope.sites.values():
             for unit in site.units.values():
                 payments.pay_for_unit(unit, self.options)
