@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from gridwright.faces.series import read_series as read_series
     from gridwright.faces.solicitation import need as need
     from gridwright.faces.solicitation import rank_bids as rank_bids
+    from gridwright.faces.survival import survival as survival
     from gridwright.faces.sweep import Sweep as Sweep
     from gridwright.faces.sweep import sweep as sweep
     from gridwright.registry import Registry as Registry
@@ -78,6 +79,7 @@ _HOMES = {
     "report": "faces.report",
     "run_ability": "faces.generic",
     "solve": "facade",
+    "survival": "faces.survival",
     "sweep": "faces.sweep",
     "validate": "facade",
 }

@@ -30,6 +30,7 @@ from gridwright.algebra.solution import Solution as Solution
 from gridwright.algebra.solution import Status as Status
 from gridwright.algebra.solution import relative_gap as relative_gap
 from gridwright.analysis.sweep_table import sweep_table as sweep_table
+from gridwright.analysis.variants import free_decisions as free_decisions
 from gridwright.audit.periods import replayed_periods as replayed_periods
 from gridwright.audit.plan import PlanReplay as PlanReplay
 from gridwright.audit.replay import PeriodReplay as PeriodReplay
@@ -122,6 +123,7 @@ from gridwright.study.years import year_number as year_number
 from gridwright.study.zones import Zone as Zone
 from gridwright.system.asset import Asset as Asset
 from gridwright.system.asset import Size as Size
+from gridwright.system.backup import Backup as Backup
 from gridwright.system.context import Context as Context
 from gridwright.system.contingency import Contingency as Contingency
 from gridwright.system.contract import steps_within as steps_within

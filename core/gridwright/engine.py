@@ -15,10 +15,12 @@ from gridwright.algebra.solution import Limits
 from gridwright.delegation import current_server
 from gridwright.explain.explanation import explain
 from gridwright.explain.inquiry import Inquiry
+from gridwright.interfaces.formulation import Formulation
 from gridwright.model.model import Model
 from gridwright.registry import Registry, default_registry
 from gridwright.settling import settle
 from gridwright.solving.run import Resources, Run
+from gridwright.study.days import every_step, with_time
 from gridwright.study.rules import with_defaults
 from gridwright.system.context import Context
 from gridwright.v1.result_pb2 import Progress, Result
@@ -63,6 +65,10 @@ class Engine:
         result.currency = horizon.currency
         if horizon.HasField("first_year"):
             result.first_year = horizon.first_year
+        resources = replace(self.resources, checkpoint=None)
+        aside = replace(self, resources=resources, listener=None, deadline=limits.deadline)
+        solved: dict[bytes, Result] = {}
+        context = _anticipated(context, functools.partial(aside._resolve, solved))
         run = Run(
             self.registry, options, limits, self.resources, self.listener, result.method, started
         )
@@ -75,9 +81,6 @@ class Engine:
             model, point = settle(context, run, result)
             result.warnings.extend(unchecked_days(context) if reflect and point else ())
         if reflect:
-            resources = replace(self.resources, checkpoint=None)
-            aside = replace(self, resources=resources, listener=None, deadline=limits.deadline)
-            solved: dict[bytes, Result] = {}
             for formulation in context.formulations:
                 formulation.reflect(context, result, functools.partial(aside._resolve, solved))
             if not context.study.explain.skip:
@@ -114,6 +117,22 @@ def check_study(study: Study, registry: Registry) -> None:
         server.validate(study)
     else:
         Context(study, registry)
+
+
+def _anticipated(context: Context, resolve: Callable[[Study], Result]) -> Context:
+    """Return the context with the options that formulations complete by solves of their own."""
+    asking = [f for f in context.formulations if type(f).anticipate is not Formulation.anticipate]
+    given, known = context.given, context
+    if asking and wants_replay(given.time):  # The plan will be held to them on every step.
+        known = Context(with_time(context.original, every_step(given.time)), context.registry)
+    for formulation in asking:
+        if (options := formulation.anticipate(known, resolve)) is not None:
+            study = Study()
+            study.CopyFrom(context.original)
+            study.formulations[formulation.name].Pack(options, deterministic=True)
+            context = Context(study, context.registry)
+            context.given = given
+    return context
 
 
 def _digest(study: Study) -> bytes:

@@ -23,6 +23,13 @@ FORMULATIONS = {
     },
     "bilevel": {"investors": ["shop"], "required_return": 0.12, "skip_comparisons": True},
     "cvar": {"confidence": 0.7, "weight": 0.5},
+    "emissions": {
+        "grid_kg_per_kwh": 0.5,
+        "grid_scale": [1, 0.9],
+        "price_per_tonne": 20,
+        "reduction": 0.2,
+        "hourly_clean_share": 0.2,
+    },
     "finance": {
         "tax_rate": 0.2,
         "incentives": {
@@ -38,6 +45,7 @@ FORMULATIONS = {
     "lindistflow": {"min_voltage": 0.97},
     "nwa_timing": {"unbuilt": "deferred"},
     "one_of": {},
+    "reserves": {"products": [{"name": "regulation", "price": 0.03, "direction": "both"}]},
     "robust": {"load": 0.05, "solar": 0.1},
     "roof_area": {},
     "transformer_polygon": {"sides": 12},
@@ -45,6 +53,42 @@ FORMULATIONS = {
 }
 STRATEGIES = ["direct", "benders", "sequential", "progressive_hedging", "dantzig_wolfe"]
 PAGE = ROOT / "docs/compatibility.md"
+
+
+def with_a_whole_site(site, formulations):
+    """Add heat, cooling, a fleet, a standby generator, and an outage that is not foreseen."""
+    gas = {"fuel_price": 0.04, "fuel_kg_per_kwh": 0.18, "max_kw": 100}
+    engine = gas | {"type": "generator", "efficiency": 0.35, "fuel_escalation": 0.02}
+    vans = {
+        "vehicles": [2, 3],
+        "kwh_per_day": 20,
+        "vehicle_kw": 7,
+        "arrive_hour": 18,
+        "leave_hour": 6,
+    }
+    vans |= {"discharge": True, "battery_kwh": 50, "max_kw": 21}
+    site["demands"] = {"heat": 30, "cooling": 10}
+    site["technologies"][0]["reserve_soc"] = 0.2
+    site["technologies"] += [
+        gas | {"name": "boiler", "type": "boiler", "cost_per_kw": 100, "efficiency": 0.85},
+        {
+            "name": "chiller",
+            "type": "heat_pump",
+            "carrier": "cooling",
+            "cop": 4,
+            "cost_per_kw": 200,
+        },
+        {"name": "tank", "type": "storage", "carrier": "heat", "hours": 4, "cost_per_kwh": 20},
+        engine | {"name": "chp", "heat_per_kwh": 1.2, "cost_per_kw": 1500},
+        engine
+        | {"name": "diesel", "emergency_only": True, "fuel_tank_kwh": 200, "cost_per_kw": 300},
+        vans | {"name": "vans", "type": "vehicle_fleet", "cost_per_kw": 150},
+    ]
+    for technology in site["technologies"]:
+        technology.setdefault("max_kw", 100)
+    islanding = formulations.get("islanding", {"outages": [], "critical_share": 0.2})
+    sudden = {"start": "2025-01-06 15:00", "hours": 4, "per_year": 0.5}
+    formulations["islanding"] = islanding | {"outages": [*islanding["outages"], sudden]}
 
 
 def study_with(*names, strategy="auto"):
@@ -69,6 +113,9 @@ def study_with(*names, strategy="auto"):
             shed | {"name": "rival", "unit_kw": 10, "om_per_kw_year": 25},
         ]
         depot["loads"] = [{"name": "chargers", "profile": "load", "peak_kw": [0, 2, 4, 6, 8, 10]}]
+    formulations = {name: FORMULATIONS[name] for name in names if name in FORMULATIONS}
+    if "emissions" in names:
+        with_a_whole_site(depot, formulations)
     line = {"name": "line", "from_bus": "grid", "to_bus": "street"}
     network = {"source_bus": "grid", "tariff": "wholesale", "branches": [line]}
     keys = {}
@@ -120,7 +167,7 @@ def study_with(*names, strategy="auto"):
         tariffs=tariffs,
         sites=[shop, depot],
         network=network,
-        formulations={name: FORMULATIONS[name] for name in names if name in FORMULATIONS},
+        formulations=formulations,
         solver={"strategy": strategy, "gap": 0.02},
         explain={"skip": True},
         **keys,

@@ -12,6 +12,7 @@ from gridwright.plugins.v1.lindistflow_pb2 import LindistflowDetails
 from gridwright.plugins.v1.transformer_polygon_pb2 import TransformerPolygonDetails
 from gridwright.study.years import year_name
 from gridwright.v1.result_pb2 import Result
+from gridwright_plugins.reports.sections import site_words
 from gridwright_plugins.reports.sections.formats import details_of, number, relief, years_of
 
 _MOST_LINES = 6
@@ -23,6 +24,10 @@ def findings(result: Result) -> dict[str, list[str]]:
         "What pays": list(_streams(result))[:_MOST_LINES],
         "More capacity": list(_capacity(result)),
         "Network": list(_network(result)),
+        "Outages": list(site_words.outage_lines(result)),
+        "Heat and other carriers": list(site_words.carrier_lines(result)),
+        "Vehicles": list(site_words.fleet_lines(result))[:_MOST_LINES],
+        "Emissions": list(site_words.emission_lines(result)),
         "Investors": list(_investors(details_of(result, BilevelDetails))),
         "Finance": list(_finance(details_of(over_whole_year(result), FinanceDetails))),
     }

@@ -197,6 +197,8 @@ class SiteReplay(ReplayScope, SiteScope):
             with entered_by(unit.asset.technology.name, self.costs):
                 unit.asset.technology.check(unit)
             unit._check_contract()
+            for name, net in unit._net_of_demands():
+                unit.equal(name, unit.trace(name), net)
         self.unserved = self._shed("unserved", self.load, self.lost_load_price())
         if self.unserved.any():
             self.reduce_load(self.unserved)
@@ -246,7 +248,7 @@ class PeriodReplay(ReplayScope):
     def __init__(self, record: Record) -> None:
         super().__init__(record, Label())
         study = self.context.study
-        self.wires = self.plan.wires
+        self.wires = self.plan.wires._in_months(self.steps.month)
         self.sites: dict[str, SiteReplay] = {
             site.name: SiteReplay(record, site) for site in study.sites
         }

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridwright.errors import StudyError
+from gridwright.explain.essentials import allow_essentials
 from gridwright.explain.infeasible import find_shortfalls
 from gridwright.explain.inquiry import Inquiry, UnansweredError, settings_for
 from gridwright.explain.peaks import branch_peaks
@@ -84,8 +85,9 @@ def solve_baseline(
 ) -> tuple[Context, Result, list[str]]:
     """Return a baseline with no new technology, its result, and how else it departs from the study.
 
-    It is held to each of the study's goals that it can meet, so a plan that builds nothing is its
-    own baseline. With `wires` it may still upgrade and expand branches.
+    It builds only what a demand or a fleet cannot do without. It is held to each of the study's goals
+    that it can meet, so a plan that builds nothing is its own baseline. With `wires` it may still
+    upgrade and expand branches.
     """
     if _builds_as_baseline(context, plan, wires):
         baseline, notes = _baseline(context, wires, [])
@@ -122,7 +124,10 @@ def _has_goal(formulation: Formulation[Any], context: Context) -> bool:
         return False
     study = Study()
     study.CopyFrom(context.original)
-    return bool(formulation.relax_for_baseline(study)) or study != context.original
+    allow_essentials(study, context)
+    before = study.SerializeToString(deterministic=True)
+    note = formulation.relax_for_baseline(study)
+    return bool(note) or study.SerializeToString(deterministic=True) != before
 
 
 def _baseline(
@@ -134,7 +139,8 @@ def _baseline(
     study.fixed.no_other_technologies, study.fixed.no_other_wires = True, not wires
     study.ClearField("solver")
     study.solver.gap = min(context.study.solver.gap, 1e-4)
-    notes = [note for f in context.formulations if (note := f.prepare_baseline(study))]
+    notes = allow_essentials(study, context)
+    notes += [note for f in context.formulations if (note := f.prepare_baseline(study))]
     notes += [note for f in waived if (note := f.relax_for_baseline(study))]
     try:
         baseline = Context(_pruned(study, context), context.registry)
@@ -153,9 +159,11 @@ def _pruned(study: Study, context: Context) -> Study:
     pruned = Study()
     pruned.CopyFrom(study)
     kept: set[str] = set()
+    essential = {(entry.site, entry.technology) for entry in study.fixed.investments}
     for site in pruned.sites:
         for position, asset in reversed(list(enumerate(context.assets_at[site.name]))):
-            if any(size.existing for size in asset.sizes.values()):
+            exists = any(size.existing for size in asset.sizes.values())
+            if exists or (site.name, asset.spec.name) in essential:
                 kept.add(asset.spec.name)
             else:
                 del site.technologies[position]

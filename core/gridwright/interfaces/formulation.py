@@ -80,6 +80,13 @@ class Formulation(Plugin, Generic[Options]):
         """Yield what can be seen to be wrong only once the assets, steps and stages are known."""
         return ()
 
+    def anticipate(self, context: Context, resolve: Resolve) -> Options | None:
+        """Return its options completed by another solve, such as a baseline's, if they need that.
+
+        It runs once, before the plan is solved, and the study is then read again with them.
+        """
+        return None
+
     def contingencies(self, context: Context) -> Iterable[Contingency]:
         """Yield further operations that the same capacities must be able to run.
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gridwright.model.site import UnitOperation
     from gridwright.study.days import Stress
     from gridwright.system.asset import Size
+    from gridwright.system.backup import Backup
     from gridwright.system.futures.scenarios import Uncertain
     from gridwright.system.headroom import Headroom
     from gridwright.system.scope import UnitScope
@@ -79,6 +80,17 @@ class Technology(Plugin, ABC, Generic[Options]):
         `unit.trace` and `unit.capacity`, one method serves both. Limit the kW of each direction.
         """
         return ()
+
+    def backup(self, unit: UnitReplay) -> Backup | None:
+        """Return what it could give in a sudden outage, for `survival`. It runs after `check`."""
+        return None
+
+    def prepare_baseline(self, spec: technology_pb2.Technology) -> str | None:
+        """Return a note if baselines must build it too, as they must a fleet's chargers.
+
+        `spec` is its entry in a baseline's study, which it may amend.
+        """
+        return None
 
     def invest(self, asset: AssetPlanning) -> None:
         """Add whatever spans stages, beyond capacity."""

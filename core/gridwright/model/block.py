@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridwright.algebra.builder import Builder
-from gridwright.algebra.expression import Array, Constraint, Expr, Mask, Numbers, Operand
+from gridwright.algebra.expression import Array, Constraint, Expr, Indices, Mask, Numbers, Operand
 from gridwright.algebra.presolve import implied_bounds
 from gridwright.algebra.program import Axis, Label
 from gridwright.errors import PluginError
@@ -77,6 +77,7 @@ class BlockScope(PeriodScope):
             upper=upper,
             integer=integer,
             typical=typical or self.typical_kw,
+            index=self._positions(size),
         )
 
     def require(
@@ -94,8 +95,12 @@ class BlockScope(PeriodScope):
         is given in `unit`. `Label` has the defaults.
         """
         size = len(constraint.body if where is None else where)
-        index = self.spell.stand_ins if self.spell and size == len(self.steps) else None
-        self.draft.builder.require(self.named(name, size, stream, unit), constraint, where, index)
+        label = self.named(name, size, stream, unit)
+        self.draft.builder.require(label, constraint, where, self._positions(size))
+
+    def _positions(self, size: int) -> Indices | None:
+        """A spell's steps are explained as the modelled steps that stand for them."""
+        return self.spell.stand_ins if self.spell and size == len(self.steps) else None
 
     def define(self, name: str, value: Operand, longest: int = 2) -> Expr:
         """Return a sum over steps, as a variable if it has over `longest` terms in each."""

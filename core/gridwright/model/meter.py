@@ -12,7 +12,7 @@ from gridwright.model.block import BlockScope
 from gridwright.model.export_limits import export_only_surplus, split_exports
 from gridwright.model.one_direction import keep_one_direction
 from gridwright.model.settlement import Sale
-from gridwright.system.streams import ENERGY, EXPORT
+from gridwright.system.streams import ENERGY, EXPORT, OUTAGES
 from gridwright.system.tariffs.exports import most_kw
 from gridwright.system.tariffs.rates import Rates
 from gridwright.system.tariffs.running import pay_for_imports
@@ -63,10 +63,13 @@ class Meter:
 
 def meter_contingency(scope: BlockScope, tariff: str, net: Expr, exportable: Expr | None) -> None:
     """Hold a contingency to the meter's limits, and pay for its imports if it is expected."""
+    is_only_meter = not scope.label.site or len(scope.context.study.sites) == 1
+    if scope.spell and is_only_meter and np.any(scope.outages(), axis=0).all():
+        return  # Nothing passes it.
     limit_export(scope, tariff, net, exportable)
     if scope.contingency and scope.contingency.per_year:
-        imports = scope.variable("bought", stream=ENERGY)
-        scope.require("bought", imports >= net, stream=ENERGY)
+        imports = scope.variable("bought", stream=OUTAGES)
+        scope.require("bought", imports >= net, stream=OUTAGES)
         pay_for_imports(scope, tariff, imports)
 
 
@@ -74,10 +77,12 @@ def limit_export(scope: BlockScope, tariff: str, net: Expr, exportable: Expr | N
     """All that is left of a meter where nothing is billed: it exports no more than it may."""
     rates, sent = Rates(scope, tariff), Expr.of(-net, len(scope.steps))
     export, most = rates.tariff.export, exportable if rates.may_export else 0.0
+    # In an outage these rows lie along the one that cuts the grid off, so only their sum has a price.
+    stream = OUTAGES if scope.spell else EXPORT
     if most is not None:
-        scope.require("export limit", sent <= most, stream=EXPORT)
+        scope.require("export limit", sent <= most, stream=stream)
     if export.HasField("max_kw") or export.surplus_only:
-        exports = scope.variable("export", upper=most_kw(export), stream=EXPORT)
-        scope.require("export limit", sent <= exports, stream=EXPORT)
+        exports = scope.variable("export", upper=most_kw(export), stream=stream)
+        scope.require("export limit", sent <= exports, stream=stream)
         if export.surplus_only:
             export_only_surplus(scope, rates, exports)

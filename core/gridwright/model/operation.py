@@ -29,7 +29,7 @@ class Operation(BlockScope):
     def __init__(self, draft: Draft, assets: Mapping[Asset, AssetPlanning], wires: Wires) -> None:
         super().__init__(draft, Label())
         study = self.context.study
-        self.wires: Wires = wires
+        self.wires: Wires = wires._in_months(self.steps.month)
         self.sites: dict[str, SiteOperation] = {
             site.name: SiteOperation(draft, site, assets) for site in study.sites
         }

@@ -98,6 +98,8 @@ class SiteOperation(BlockScope, SiteScope):
             with entered_by(unit.asset.technology.name, self.costs):
                 unit.asset.technology.operate(unit)
             unit._keep_contract()
+            for name, net in unit._net_of_demands():
+                unit.report(name, net)
         self.unserved = Expr.of(0.0, len(self.steps))
         if shed := self._shed("unserved", self.load, self.lost_load_price()):
             self.unserved, most = shed

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridwright.algebra.expression import Array, Numbers
+from gridwright.algebra.expression import Array, Mask, Numbers
 from gridwright.algebra.program import Label
 from gridwright.errors import PluginError
 from gridwright.study.calendar import Steps
@@ -277,6 +277,16 @@ class UnitScope(PeriodScope):
                 return sum(kw, np.zeros(len(self.steps)))
         return None
 
+    def _net_of_demands(self) -> Iterator[tuple[str, Any]]:
+        """Yield a trace's name and its net kW, for each of the site's demands that it touches."""
+        for carrier in self.site.demands:
+            if own := [f.injection for f in self.site.flows_of(carrier) if f.asset is self.asset]:
+                yield f"net_{carrier}_kw", sum(own, np.zeros(len(self.steps)))
+
+    def may_deliver(self) -> Mask:
+        """Return the steps that are inside its `windows`."""
+        return steps_within(self.asset.spec.windows, self.steps)
+
     def _offers(self, direction: Direction) -> bool:
         if direction not in ("up", "down"):
             raise PluginError(f"headroom is held `up` or `down`, not {direction!r}")
@@ -287,7 +297,7 @@ class UnitScope(PeriodScope):
         yield from shared_limits(offers, self._claims)
         upward = [claim.kw for claim in self._claims if claim.direction == "up"]
         if upward and self.asset.spec.windows:
-            is_closed = ~steps_within(self.asset.spec.windows, self.steps)
+            is_closed = ~self.may_deliver()
             yield "headroom outside windows", sum(upward) * is_closed, 0.0, "kW"
 
     def burn(

@@ -9,6 +9,7 @@ import numpy as np
 
 from gridwright.api import (
     Array,
+    Backup,
     Headroom,
     Technology,
     UnitOperation,
@@ -94,8 +95,6 @@ class Generator(Technology[generator_pb2.Generator]):
         for fuel in self._fuel_in_outages(unit, output):
             unit.require("fuel_tank_kwh", fuel <= self.options.fuel_tank_kwh, unit="kWh")
         unit.report("output_kw", output)
-        if self.options.heat_per_kwh:
-            unit.report("heat_kw", output * self.options.heat_per_kwh)
         self._deliver(unit, output)
 
     def check(self, unit: UnitReplay) -> None:
@@ -107,8 +106,6 @@ class Generator(Technology[generator_pb2.Generator]):
             unit.at_most("ramp_per_hour", change, most)
         for fuel in self._fuel_in_outages(unit, output):
             unit.at_most("fuel_tank_kwh", fuel, self.options.fuel_tank_kwh)
-        if self.options.heat_per_kwh:
-            unit.equal("heat_per_kwh", unit.trace("heat_kw"), output * self.options.heat_per_kwh)
         self._deliver(unit, output)
 
     def headroom(self, unit: UnitOperation | UnitReplay) -> Iterator[Headroom]:
@@ -121,6 +118,12 @@ class Generator(Technology[generator_pb2.Generator]):
             yield from (Headroom("up", most), Headroom("down", most))
         if self.options.HasField("fuel_tank_kwh"):
             yield Headroom("up", kwh=self.options.fuel_tank_kwh * self.options.efficiency)
+
+    def backup(self, unit: UnitReplay) -> Backup:
+        """It starts at once, with a full tank."""
+        options = self.options
+        fuel = options.fuel_tank_kwh if options.HasField("fuel_tank_kwh") else np.inf
+        return Backup(unit.capacity() * self._profile(unit), fuel * options.efficiency)
 
     def _fuel_in_outages(self, unit: UnitScope, output: Any) -> list[Any]:
         outages = unit.outages() if self.options.HasField("fuel_tank_kwh") else []

@@ -10,6 +10,7 @@ import numpy as np
 from gridwright.api import (
     Array,
     AssetPlanning,
+    Backup,
     Context,
     Expr,
     Fleet,
@@ -81,6 +82,9 @@ class Solar(Technology[solar_pb2.Solar]):
         """It can give up its output, or give back what it curtails."""
         output: Any = unit.trace("output_kw")
         return [Headroom("up", self._available(unit) - output), Headroom("down", output)]
+
+    def backup(self, unit: UnitReplay) -> Backup:
+        return Backup(self._available(unit), source="solar")
 
     def _available(self, unit: UnitOperation | UnitReplay) -> Any:
         if isinstance(unit, UnitOperation):

@@ -72,3 +72,19 @@ variants:
       study.formulations:
         islanding: {outages: [{start: '2025-01-06 02:00', hours: 2}], critical_share: 0.5, critical_demands: {heat: 0.2}}
     answer: {built: {diesel: {kw: 35}}}
+  doing nothing builds the boiler, and not the better heat pump:
+    set: {study.sites.0.technologies.1.cost_per_kw: 1.1}
+    answer: {explanation: {do_nothing: {objective: 292, saving: 4}}}
+  or keeps the one that there is, however poor:
+    set:
+      study.sites.0.technologies.1: {name: other, type: boiler, existing_kw: 100, max_kw: 100, efficiency: 0.5, fuel_price: 0.2}
+    answer: {objective: 292, explanation: {do_nothing: {objective: 696}}}
+  or adds a heat pump to a boiler that cannot be large enough:
+    set: {study.sites.0.technologies.0.max_kw: 90}
+    answer: {explanation: {do_nothing: {saving: 0}}}
+  or replaces one that wears out:
+    set:
+      study.horizon: {years: 2, discount_rate: 0}
+      study.sites.0.technologies.0:
+        {name: boiler, type: boiler, cost_per_kw: 1, efficiency: 0.8, fuel_price: 0.04, existing_kw: 100, lifetime_years: 1, existing_age_years: 0}
+    answer: {objective: 484, explanation: {do_nothing: {objective: 484}}}

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from gridwright.v1 import rules_pb2 as gridwright_dot_v1_dot_rules__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%gridwright/plugins/v1/islanding.proto\x12\x15gridwright.plugins.v1\x1a\x19gridwright/v1/rules.proto\"\xf1\x03\n\tIslanding\x12.\n\x07outages\x18\x01 \x03(\x0b\x32\x1d.gridwright.plugins.v1.Outage\x12\x16\n\x0e\x63ritical_sites\x18\x02 \x03(\t\x12M\n\x0f\x63ritical_shares\x18\x03 \x03(\x0b\x32\x34.gridwright.plugins.v1.Islanding.CriticalSharesEntry\x12\x33\n\x0e\x63ritical_share\x18\x04 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12O\n\x10\x63ritical_demands\x18\x05 \x03(\x0b\x32\x35.gridwright.plugins.v1.Islanding.CriticalDemandsEntry\x12.\n\x12value_of_lost_load\x18\x06 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x1a\x35\n\x13\x43riticalSharesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x36\n\x14\x43riticalDemandsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x11\n\x0f_critical_shareB\x15\n\x13_value_of_lost_load\"\xa8\x01\n\x06Outage\x12\x15\n\x05start\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\'\n\x05hours\x18\x02 \x01(\x01\x42\x18\x92\xb6\x1c\x14\x11\x00\x00\x00\x00\x00(\xc1@\x19\x00\x00\x00\x00\x00\x00\x00\x00\x30\x01\x12-\n\x08per_year\x18\x03 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\xe0v@H\x00\x88\x01\x01\x12\x15\n\x08\x66oreseen\x18\x04 \x01(\x08H\x01\x88\x01\x01\x42\x0b\n\t_per_yearB\x0b\n\t_foreseen\"F\n\x10IslandingDetails\x12\x32\n\x07outages\x18\x01 \x03(\x0b\x32!.gridwright.plugins.v1.OutageRide\"\xb2\x02\n\nOutageRide\x12\r\n\x05start\x18\x01 \x01(\t\x12\r\n\x05hours\x18\x02 \x01(\x01\x12\x10\n\x08per_year\x18\x03 \x01(\x01\x12\x10\n\x08\x66oreseen\x18\x04 \x01(\x08\x12\x0e\n\x06period\x18\x05 \x01(\x05\x12\x12\n\nfirst_year\x18\x06 \x01(\x05\x12\x11\n\tlast_year\x18\x07 \x01(\x05\x12\x14\n\x0c\x63ritical_kwh\x18\x08 \x01(\x01\x12\x14\n\x0cunserved_kwh\x18\t \x01(\x01\x12J\n\rdelivered_kwh\x18\n \x03(\x0b\x32\x33.gridwright.plugins.v1.OutageRide.DeliveredKwhEntry\x1a\x33\n\x11\x44\x65liveredKwhEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%gridwright/plugins/v1/islanding.proto\x12\x15gridwright.plugins.v1\x1a\x19gridwright/v1/rules.proto\"\xf1\x03\n\tIslanding\x12.\n\x07outages\x18\x01 \x03(\x0b\x32\x1d.gridwright.plugins.v1.Outage\x12\x16\n\x0e\x63ritical_sites\x18\x02 \x03(\t\x12M\n\x0f\x63ritical_shares\x18\x03 \x03(\x0b\x32\x34.gridwright.plugins.v1.Islanding.CriticalSharesEntry\x12\x33\n\x0e\x63ritical_share\x18\x04 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12O\n\x10\x63ritical_demands\x18\x05 \x03(\x0b\x32\x35.gridwright.plugins.v1.Islanding.CriticalDemandsEntry\x12.\n\x12value_of_lost_load\x18\x06 \x01(\x01\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x1a\x35\n\x13\x43riticalSharesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x36\n\x14\x43riticalDemandsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x11\n\x0f_critical_shareB\x15\n\x13_value_of_lost_load\"\xa8\x01\n\x06Outage\x12\x15\n\x05start\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x30\x01\x12\'\n\x05hours\x18\x02 \x01(\x01\x42\x18\x92\xb6\x1c\x14\x11\x00\x00\x00\x00\x00(\xc1@\x19\x00\x00\x00\x00\x00\x00\x00\x00\x30\x01\x12-\n\x08per_year\x18\x03 \x01(\x01\x42\x16\x92\xb6\x1c\x12\t\x00\x00\x00\x00\x00\x00\x00\x00\x11\x00\x00\x00\x00\x00\xe0v@H\x00\x88\x01\x01\x12\x15\n\x08\x66oreseen\x18\x04 \x01(\x08H\x01\x88\x01\x01\x42\x0b\n\t_per_yearB\x0b\n\t_foreseen\"\xcd\x01\n\x10IslandingDetails\x12\x32\n\x07outages\x18\x01 \x03(\x0b\x32!.gridwright.plugins.v1.OutageRide\x12P\n\rrunning_hours\x18\x02 \x03(\x0b\x32\x39.gridwright.plugins.v1.IslandingDetails.RunningHoursEntry\x1a\x33\n\x11RunningHoursEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\xb2\x02\n\nOutageRide\x12\r\n\x05start\x18\x01 \x01(\t\x12\r\n\x05hours\x18\x02 \x01(\x01\x12\x10\n\x08per_year\x18\x03 \x01(\x01\x12\x10\n\x08\x66oreseen\x18\x04 \x01(\x08\x12\x0e\n\x06period\x18\x05 \x01(\x05\x12\x12\n\nfirst_year\x18\x06 \x01(\x05\x12\x11\n\tlast_year\x18\x07 \x01(\x05\x12\x14\n\x0c\x63ritical_kwh\x18\x08 \x01(\x01\x12\x14\n\x0cunserved_kwh\x18\t \x01(\x01\x12J\n\rdelivered_kwh\x18\n \x03(\x0b\x32\x33.gridwright.plugins.v1.OutageRide.DeliveredKwhEntry\x1a\x33\n\x11\x44\x65liveredKwhEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -46,6 +46,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_OUTAGE'].fields_by_name['hours']._serialized_options = b'\222\266\034\024\021\000\000\000\000\000(\301@\031\000\000\000\000\000\000\000\0000\001'
   _globals['_OUTAGE'].fields_by_name['per_year']._loaded_options = None
   _globals['_OUTAGE'].fields_by_name['per_year']._serialized_options = b'\222\266\034\022\t\000\000\000\000\000\000\000\000\021\000\000\000\000\000\340v@'
+  _globals['_ISLANDINGDETAILS_RUNNINGHOURSENTRY']._loaded_options = None
+  _globals['_ISLANDINGDETAILS_RUNNINGHOURSENTRY']._serialized_options = b'8\001'
   _globals['_OUTAGERIDE_DELIVEREDKWHENTRY']._loaded_options = None
   _globals['_OUTAGERIDE_DELIVEREDKWHENTRY']._serialized_options = b'8\001'
   _globals['_ISLANDING']._serialized_start=92
@@ -56,10 +58,12 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ISLANDING_CRITICALDEMANDSENTRY']._serialized_end=547
   _globals['_OUTAGE']._serialized_start=592
   _globals['_OUTAGE']._serialized_end=760
-  _globals['_ISLANDINGDETAILS']._serialized_start=762
-  _globals['_ISLANDINGDETAILS']._serialized_end=832
-  _globals['_OUTAGERIDE']._serialized_start=835
-  _globals['_OUTAGERIDE']._serialized_end=1141
-  _globals['_OUTAGERIDE_DELIVEREDKWHENTRY']._serialized_start=1090
-  _globals['_OUTAGERIDE_DELIVEREDKWHENTRY']._serialized_end=1141
+  _globals['_ISLANDINGDETAILS']._serialized_start=763
+  _globals['_ISLANDINGDETAILS']._serialized_end=968
+  _globals['_ISLANDINGDETAILS_RUNNINGHOURSENTRY']._serialized_start=917
+  _globals['_ISLANDINGDETAILS_RUNNINGHOURSENTRY']._serialized_end=968
+  _globals['_OUTAGERIDE']._serialized_start=971
+  _globals['_OUTAGERIDE']._serialized_end=1277
+  _globals['_OUTAGERIDE_DELIVEREDKWHENTRY']._serialized_start=1226
+  _globals['_OUTAGERIDE_DELIVEREDKWHENTRY']._serialized_end=1277
 # @@protoc_insertion_point(module_scope)

@@ -171,19 +171,47 @@ class IslandingDetails(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class RunningHoursEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     OUTAGES_FIELD_NUMBER: _builtins.int
+    RUNNING_HOURS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def outages(self) -> _containers.RepeatedCompositeFieldContainer[Global___OutageRide]:
         """Each outage in each of the result's periods. An island that lasts all year has none."""
+
+    @_builtins.property
+    def running_hours(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The most hours a year that each generator runs while the grid is up, by name. Those that burn no
+        priced fuel, or that make heat, are left out.
+        """
 
     def __init__(
         self,
         *,
         outages: _abc.Iterable[Global___OutageRide] | None = ...,
+        running_hours: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["outages", b"outages"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["outages", b"outages", "running_hours", b"running_hours"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -53,6 +54,12 @@ class Wires:
                     Cost.capital("expansion", kw * price, owner, stage)
                     for stage, kw in zip(stages, new, strict=True)
                 ]
+
+    def _in_months(self, months: Indices) -> Wires:
+        """Return a view of the same decisions over other steps."""
+        view = copy.copy(self)
+        view._months = months
+        return view
 
     def is_upgraded(self, branch: Branch, period: Period) -> Any:
         """Return 1 if the branch's upgrade serves the period, else 0."""

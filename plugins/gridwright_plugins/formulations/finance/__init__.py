@@ -116,7 +116,8 @@ class FinanceFormulation(Formulation[Finance]):
         options = Finance()
         options.CopyFrom(self.options)
         options.ClearField("third_party")
-        for name in {spec.name for site in study.sites for spec in site.technologies}:
+        built = {entry.technology for entry in study.fixed.investments}
+        for name in {spec.name for site in study.sites for spec in site.technologies} - built:
             if all(branch.name != name for branch in study.network.branches):
                 options.incentives.pop(name, None)
         study.formulations[self.name].Pack(options, deterministic=True)
@@ -124,7 +125,7 @@ class FinanceFormulation(Formulation[Finance]):
 
     def relax_for_baseline(self, study: Study) -> str | None:
         is_limited = self.options.HasField("capital_budget") or self.options.yearly_capital_budget
-        if not (is_limited and study.network.branches):  # Only wires take a baseline's capital.
+        if not (is_limited and (study.network.branches or study.fixed.investments)):
             return None
         options = Finance()
         study.formulations[self.name].Unpack(options)

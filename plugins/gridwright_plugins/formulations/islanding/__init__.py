@@ -30,6 +30,8 @@ from gridwright_plugins.formulations.islanding.outages import (
     outage_issues,
     per_year,
 )
+from gridwright_plugins.formulations.islanding.rides import ride_of, running_hours
+from gridwright_plugins.formulations.islanding.survival import FindSurvival
 
 _DEMAND = "demand for "
 
@@ -93,18 +95,22 @@ class Islanding(Formulation[pb.Islanding]):
     def operate(self, operation: Operation) -> None:
         """Nothing passes to or from the grid."""
         if self._applies_to(operation):
-            operation.require("islanding", operation.from_grid == 0.0, self._islanded(operation))
+            steps, stream = self._islanded(operation), "outages" if operation.spell else ""
+            operation.require("islanding", operation.from_grid == 0.0, steps, stream=stream)
 
     def check_period(self, period: PeriodReplay) -> None:
         if not self._applies_to(period):
             return
         period.equal("islanding", period.from_grid * self._islanded(period), 0.0)
         details = period.plan.memory.setdefault(self.name, pb.IslandingDetails())
+        if not period.contingency:
+            for name, hours in running_hours(period, ~self._islanded(period)):
+                details.running_hours[name] = max(details.running_hours[name], hours)
         outages = self._outages(period.context)
         for position, outage in enumerate(self.options.outages):
             if outages.contingency(position) == period.contingency:
                 during = np.isin(period.steps.positions, outages.positions[position])
-                details.outages.append(_ride(period, outage, during))
+                details.outages.append(ride_of(period, outage, during))
 
     def check_totals(self, plan: PlanReplay) -> None:
         steps, outages = plan.context.steps, self._outages(plan.context)
@@ -183,28 +189,11 @@ class Islanding(Formulation[pb.Islanding]):
         return not scope.contingency or scope.spell is not None
 
 
-def _ride(period: PeriodReplay, outage: pb.Outage, during: Mask) -> pb.OutageRide:
-    hours, stage = during * period.steps.hours, period.period.stage
-    ride = pb.OutageRide(
-        start=outage.start,
-        hours=outage.hours,
-        per_year=period.steps.weights[during].mean(),
-        foreseen=is_foreseen(outage),
-        period=period.period.number,
-        first_year=stage.first_year,
-        last_year=stage.last_year,
-    )
-    for site in period.sites.values():
-        ride.critical_kwh += float(hours @ np.maximum(site.load, 0.0))
-        ride.unserved_kwh += float(hours @ site.unserved)
-        for name, unit in site.units.items():
-            own = (flow.injection for flow in site.flows if flow.asset is unit.asset)
-            kwh = hours @ np.maximum(sum(own, np.zeros(len(hours))), 0.0)
-            if kwh > 1e-6 * site.typical_kw:
-                ride.delivered_kwh[name] += kwh
-    return ride
-
-
 @hookimpl
 def gridwright_formulations() -> list[type[Islanding]]:
     return [Islanding]
+
+
+@hookimpl
+def gridwright_abilities() -> list[type[FindSurvival]]:
+    return [FindSurvival]

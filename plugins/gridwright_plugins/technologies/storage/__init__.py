@@ -13,6 +13,7 @@ import numpy as np
 from gridwright.api import (
     Array,
     AssetPlanning,
+    Backup,
     Expr,
     Headroom,
     Issue,
@@ -28,6 +29,7 @@ from gridwright.plugins.v1 import storage_pb2
 from gridwright_plugins.technologies.carriers import ELECTRICITY, unused_carrier_warnings
 from gridwright_plugins.technologies.storage.ageing import aged_kwh, fade_warnings, planned_ageing
 from gridwright_plugins.technologies.storage.backup import (
+    backup_of,
     floor_share,
     inflow,
     keeps_reserve,
@@ -236,6 +238,10 @@ class Storage(Technology[storage_pb2.Storage]):
             yield Headroom(
                 "down", kwh=(usable * options.max_soc - level) / options.charge_efficiency
             )
+
+    def backup(self, unit: UnitReplay) -> Backup | None:
+        is_electric = self._carrier == ELECTRICITY
+        return backup_of(self.options, unit, self._usable_kwh(unit)) if is_electric else None
 
     @property
     def _has_floor(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridwright.api import Mask, UnitOperation, UnitReplay, UnitScope
+from gridwright.api import Backup, Mask, UnitOperation, UnitReplay, UnitScope
 from gridwright.plugins.v1 import storage_pb2
 
 _MOST_HOURS_TO_RECOVER = 24
@@ -63,7 +63,28 @@ def through_spell(
         foregone = (normal[replaced] * spell.replaced_hours[replaced]).sum()
         taken = foregone - inflow(options, charge, discharge).sum() * steps.hours
         unit.refill(taken / options.charge_efficiency)
-    # Undoing the first step gives the level before it, however the days are linked.
-    kept = (1.0 - options.self_discharge_per_hour) ** steps.hours
-    opening = (unit.normally(named("stored_kwh"))[first] - normal[first] * steps.hours) / kept
+    opening = _undone(
+        options, unit.normally(named("stored_kwh"))[first], normal[first], steps.hours
+    )
     return stored[steps.previous] * ~steps.opens_cycle + opening * steps.opens_cycle
+
+
+def backup_of(options: storage_pb2.Storage, unit: UnitReplay, usable: float) -> Backup:
+    """Return what it holds above `min_soc` as each step begins. Its reserve is part of that."""
+    gained = inflow(options, unit.trace("charge_kw"), unit.trace("discharge_kw"))
+    level = _undone(options, unit.trace("stored_kwh"), gained, unit.steps.hours)
+    floor, out = usable * options.min_soc, options.discharge_efficiency
+    return Backup(
+        kw=unit.capacity(),
+        kwh=np.maximum(level - floor, 0.0) * out,
+        full_kwh=(usable * options.max_soc - floor) * out,
+        round_trip=options.charge_efficiency * out,
+        charge_from="solar" if options.charge_from else "",
+        kept_per_hour=1.0 - options.self_discharge_per_hour,
+        floor_kwh=floor * out,
+    )
+
+
+def _undone(options: storage_pb2.Storage, stored: Any, gained: Any, hours: float) -> Any:
+    """Return the level before a step from that after it, which holds however days are linked."""
+    return (stored - gained * hours) / (1.0 - options.self_discharge_per_hour) ** hours
