@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ _RULES = (
     "Australia/Sydney",
     "Pacific/Auckland",
 )
+_STANDARD = re.compile(r"^A?[ECMP]ST$|(?i:standard)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,7 @@ def steady(times: Times, has_value: Mask, spec: Series, local: Zone | None, lead
             remedy = f"for standard time all year, set `time_zone: {fixed}`"
             raise refusal(f"{fault}; {remedy}, or drop it by `gaps: interpolate`", times.lines[row])
         return found
-    named = times.zone if "/" in times.zone else ""
+    named = times.zone if "/" in times.zone else _other_region(times, local, spec)
     local = Zone.named(named) if named else local
     gaps = np.diff(np.sort(shown))
     if gaps.min() != gaps.max() or not has_value.all():
@@ -80,13 +82,30 @@ def steady(times: Times, has_value: Mask, spec: Series, local: Zone | None, lead
         return Steady(shown, everywhere, 0 * shown)
     by_clock = _by_zone(times, local, lead, named)
     fits_clock = not (has_value & ~by_clock.exists).any()
-    if fits_clock and (named or times.source.keeps_local_clock):
+    if fits_clock and (times.zone or times.source.keeps_local_clock):
         return by_clock
-    if not np.ptp(shown - local.to_utc(shown)[0]):
-        return Steady(shown, everywhere, 0 * shown)
     standard = _fixed(shown, local.standard_offset(shown[0]))
+    if not np.ptp(shown - local.to_utc(shown)[0]):
+        words = times.region[0] if times.region else ""
+        if _STANDARD.search(words) and by_clock.moments[0] != standard.moments[0]:
+            spec.notes.append(
+                f"its summer times are marked {words}, but are taken as the local clock's; for "
+                f"standard time, set `time_zone: {standard.name}`"
+            )
+        return by_clock if named else Steady(shown, everywhere, 0 * shown)
     keys = f"`time_zone: {local.rules}`" + ("" if fits_clock else " and `gaps: interpolate`")
     return replace(standard, doubt=standard_time_warning(keys, f"`time_zone: {standard.name}`"))
+
+
+def _other_region(times: Times, local: Zone | None, spec: Series) -> str:
+    """Return the zone of the region that a file names, if the study is elsewhere."""
+    if not (times.region and local):
+        return ""
+    (words, zone), moment = times.region, times.minutes[0]
+    if Zone.named(zone).standard_offset(moment) == local.standard_offset(moment):
+        return ""
+    spec.notes.append(f"its times are marked {words}, as in {zone}; set `time_zone` to change that")
+    return zone
 
 
 def standard_time_warning(keys: str, offset: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,15 +13,20 @@ from gridwright.api import Mask, unknown
 from gridwright.v1.series_pb2 import Series
 from gridwright_plugins.formats.content import refusal
 from gridwright_plugins.formats.series import preamble
-from gridwright_plugins.formats.series.labels import Label, is_identifier, list_labels
+from gridwright_plugins.formats.series.labels import Label, is_identifier, joined, list_labels
 from gridwright_plugins.formats.series.numbers import units_in
 from gridwright_plugins.formats.series.table import Table, plain
 from gridwright_plugins.formats.series.times import Times
-from gridwright_plugins.formats.series.units import stated_unit
+from gridwright_plugins.formats.series.units import PRICE, stated_unit
 
 # What a meter's export is for, where it has other columns too.
 _MAIN = re.compile(r"(usage )?delivered|(usage|import|consumption) \(")
-_VALUE = re.compile(r"\W{0,4}\d")
+# What only describes the reading beside it.
+_ASIDE = re.compile(
+    r"(estimated )?cost( .*)?|dst|duration|record|version( nbr)?|(.* )?(flag|quality|status)"
+)
+_VALUE = re.compile(r"\W{0,4}\d(?![A-Za-z]+\d\w*[A-Za-z]|[A-Za-z]{3,}\d)")
+_MOST_TURNS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +59,14 @@ class Column:
     @property
     def is_minor(self) -> bool:
         minor, words = self.table.source.minor_rows, self.label.words if self.label else ()
-        return bool(minor) and any(re.fullmatch(minor, plain(word)) for word in words)
+        is_aside = bool(_ASIDE.fullmatch(preamble.key_of(self.header)))
+        return is_aside or (bool(minor) and any(re.fullmatch(minor, plain(w)) for w in words))
 
     def rows(self) -> Mask:
         """Return which rows of the table it has."""
         if self.label is None:
             return np.ones(len(self.table.rows), bool)
-        return np.asarray(self.label.groups == self.label.group)
+        return self.label.rows()
 
     def unit(self, series: Series) -> Series.Unit.ValueType:
         """Return the unit that the file states anywhere. What is assumed is noted in `series`."""
@@ -73,17 +79,26 @@ class Column:
         stated = units_in(itertools.compress(table.column(self.position), rows))
         if not stated and (unit := stated_unit(self.header)):
             return unit
+        is_price = bool(re.search(PRICE, self.header, re.I))
         for at, name in enumerate(table.names):
             if not stated and preamble.UNIT_NAMES.fullmatch(preamble.key_of(name)):
                 cells = set(itertools.compress(table.column(at), rows))
-                stated = {plain(cell) for cell in cells if stated_unit(cell)}
+                # Beside a price, MWh is what it is the price of.
+                cells = {f"price {cell}" if is_price else cell for cell in cells}
+                stated = {plain(c) for c in cells if preamble.suits(self.header, stated_unit(c))}
         stated = stated or set(map(plain, preamble.named_units(table, self.header)))
         if len(units := set(map(stated_unit, stated))) > 1:
             raise refusal(f"it mixes the units {', '.join(sorted(stated)[:5])}; keep one")
         if units:
             return units.pop()
-        labels = self.label.words if self.label else ()
+        labels = self.label.words if self.label else self._remarks()
         return next(filter(None, map(stated_unit, labels)), None) or self._unit_in_titles(series)
+
+    def _remarks(self) -> list[str]:
+        """Return what every row says of the values, as in `Active import (kWh)`."""
+        alike = (cells[0] for cells in self.table.sample if len(set(cells)) == 1)
+        words = (cell for cell in alike if not re.search(r"\d", cell))
+        return [cell for cell in words if preamble.suits(self.header, stated_unit(cell))]
 
     def _unit_in_titles(self, series: Series) -> Series.Unit.ValueType:
         mentioned = preamble.mentioned_units(self.table, self.header)
@@ -119,6 +134,7 @@ def choose_column(columns: list[Column], series: Series) -> Column:
     if len({column.name for column in found}) > 1 or not plain(series.column):
         found = [column for column in found if column.is_filled] or found
         found = [c for c in found if not is_identifier(c.table, c.position)] or found
+        found = _taking_turns(found)
         usual = [column for column in found if not column.is_minor] or found
         if not plain(series.column) or usual[0].table.source.main:
             usual = [column for column in usual if column.is_main] or usual
@@ -135,6 +151,14 @@ def choose_column(columns: list[Column], series: Series) -> Column:
         solar = ", or give `tilt` for solar output" if found[0].table.source.is_weather else ""
         raise refusal(f"{len(found)} columns could be meant ({names}); {remedy}{solar}")
     return found[0]
+
+
+def _taking_turns(found: list[Column]) -> list[Column]:
+    labels = [column.label for column in found if column.label]
+    is_one_column = len({(column.table, column.position) for column in found}) == 1
+    if is_one_column and 1 < len(labels) <= _MOST_TURNS and (label := joined(labels)):
+        return [replace(found[0], label=label)]
+    return found
 
 
 def _named(columns: list[Column], name: str) -> list[Column]:

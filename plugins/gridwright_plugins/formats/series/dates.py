@@ -116,8 +116,8 @@ def split_stamp(cell: str) -> Stamp:
     found = _CLOCK.search(text)
     if found and found[5] and not found.start():  # 01.02 opens a date, not a time.
         found = _CLOCK.search(text, found.end())
-    if not found and (hourly := re.fullmatch(r"(\d+[-/.]\d+[-/.]\d+)[ t](\d\d?)", text)):
-        return Stamp(hourly[1], int(hourly[2]) * 60, "")
+    if not found and (hourly := re.fullmatch(r"(\d+[-/.]\d+[-/.]\d+)[ t](\d\d?)([*x]?)", text)):
+        return Stamp(hourly[1], int(hourly[2]) * 60, hourly[3])
     if not found:
         return Stamp(text, None, "")
     hour, minute = int(found[1] or found[4]), int(found[2] or found[5] or 0)

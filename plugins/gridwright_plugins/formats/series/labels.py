@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridwright.api import Indices
+from gridwright.api import Indices, Mask
 from gridwright_plugins.formats.series.numbers import is_number
 from gridwright_plugins.formats.series.preamble import key_of
 from gridwright_plugins.formats.series.table import Table
@@ -15,7 +15,7 @@ from gridwright_plugins.formats.series.table import Table
 _IDENTIFIER = re.compile(
     r"(.* )?(id|no|nr|code|serial|mpan|mpr|mprn|nmi|icp|ean|cups|prm|pdl|pod|ptid|esiid|ref)"
     r"|(meter|account|channel|register|site|node|pnode|zone|customer|service|bus|feeder|zahler)"
-    r" ?(id|number|num|no|point|nummer)?|mpan core"
+    r" ?(id|number|num|no|point|nummer)?|mpan core|.*serial number"
 )
 _STATUS = re.compile(r"read ?type|quality|status|flag|estimat|note|comment")
 _MOST_CANDIDATES = 20
@@ -32,12 +32,32 @@ class Label:
     """All that their first row says of them."""
     columns: frozenset[int]
     groups: Indices
-    group: int
+    own: tuple[int, ...]
+    moments: Indices
+    """Which of the table's times each row has."""
+
+    def rows(self) -> Mask:
+        """Return which rows of the table it has."""
+        return np.isin(self.groups, self.own)
+
+
+def joined(labels: list[Label]) -> Label | None:
+    """Return as one the labels that take turns, as a meter's day and night registers do."""
+    first = labels[0]
+    times = np.concatenate([np.unique(label.moments[label.rows()]) for label in labels])
+    shared = [word for word in " ".join(first.words).split() if _is_in_all(word, labels)]
+    if not shared or len(np.unique(times)) < len(times):
+        return None
+    return replace(first, words=tuple(shared), own=sum((label.own for label in labels), ()))
+
+
+def _is_in_all(word: str, labels: list[Label]) -> bool:
+    return all(word in " ".join(label.words).split() for label in labels)
 
 
 def is_identifier(table: Table, at: int) -> bool:
     """Whether a column's numbers name meters or nodes, and measure nothing."""
-    cells = [cell.strip() for cell in table.sample[at]]
+    cells = [cell.strip(" '=\"") for cell in table.sample[at]]
     if not cells or not all(map(str.isdecimal, cells)):
         return False
     return bool(_IDENTIFIER.fullmatch(key_of(table.names[at]))) or min(map(len, cells)) >= 10
@@ -73,7 +93,8 @@ def list_labels(table: Table, minutes: Indices, others: list[int]) -> list[Label
             " ".join(_cells(table.rows[row], names)),
             frozenset(chosen),
             groups,
-            groups[row],
+            (groups[row],),
+            moments,
         )
         for row in firsts
     ]

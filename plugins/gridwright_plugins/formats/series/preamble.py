@@ -1,31 +1,35 @@
-"""What the rows above a table say of its clock, its units and its site."""
+"""What the rows above and below a table say of its clock, its units and its site."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
 
-from gridwright.api import StudyError, Zone
 from gridwright.v1.series_pb2 import Series
 from gridwright_plugins.formats.series.numbers import is_number
 from gridwright_plugins.formats.series.table import Table, plain
 from gridwright_plugins.formats.series.units import is_unit, quantity_named, stated_unit
+from gridwright_plugins.formats.series.zone_names import ZONE, region_in, zone_name
 
 UNIT_NAMES = re.compile(
     r"(\w+ )?(units?|uom|unite|einheit|masseinheit|unidad|unita|eenheid|enhet|enhed)"
     r"( ?of ?measure(ment)?| de mesure| de medida| di misura)?"
 )
 ZONE_NAMES = re.compile(r"time ?zone|tz|utc offset|zeitzone|fuseau horaire")
-_ZONE = r"(?:UTC|GMT)(?: ?[-+] ?\d[\d:]*)?(?![\w/])|[A-Z][a-z]+/[A-Z][\w/-]+"
+_IN_UTC = re.compile(r"(\bin |\(|^\W*)(UTC|GMT)(?! ?[-+/\w])|\b(UTC|GMT) (?i:time|hour)")
 _TIMES_ARE = re.compile(
     rf"(?i:(?<![\w])(\w*(?:time|date|stamp|hour|zeit)\w*)"
-    rf"(?: (?:are|is|given|shown|stated|reported|expressed|in))* \(?)({_ZONE})"
+    rf"(?: (?:are|is|given|shown|stated|reported|expressed|in))* \(?)({ZONE})"
 )
 _ANY_TIMES = re.compile(r"(time|date|datetime|timestamp|stamp|hour)s?|zeit(en|angaben|stempel)?")
 _UNIT = (
     r"(?:[^\s,;()\[\]]{1,7} ?(?:/|per) ?)?(?:[kmg]?wh?|(?:kilo|mega)?watt(?:[- ]?hour)?s?)(?![\w/])"
 )
 _UNIT_IS = re.compile(rf"(?:\b(?:in|en) |[(\[]|, )({_UNIT})", re.I)
+_ABOUT_VALUES = re.compile(
+    r"(?i)\b(values?|data|readings?|usage|consumption|energy|demand|load|prices?|power|total)\b"
+)
+_ANY_UNIT = re.compile(rf"(?<![\w/])(?<!\d )(?<!per )(?!wh?\b)({_UNIT})", re.I)
 _MOST_ROWS = 100
 
 
@@ -88,34 +92,35 @@ def stated_zone(table: Table, column: str) -> str:
     return "UTC" if zone == "UTC+00:00" and is_elsewhere else zone
 
 
-def zone_name(text: str) -> str:
-    """Return the zone that some text names, or gives in hours from UTC. Otherwise return ''."""
-    text = text.strip()
-    if re.fullmatch(r"[-+]?(\d|0\d|1[0-4])([.,]\d+)?", text):
-        return Zone.name_of_offset(round(float(text.replace(",", ".")) * 60))
-    text = re.sub(r"(?i)^(utc|gmt) \(.*\)$|^coordinated universal time.*", "UTC", text)
-    text = f"UTC{text}" if text.startswith(("+", "-")) else text
-    if text.upper() in ("UTC", "GMT", "Z", "ETC/UTC"):
-        return "UTC"
-    if not re.fullmatch(_ZONE, text):
-        return ""
-    try:
-        zone = Zone.named(text)
-    except StudyError:
-        return ""
-    return text if "/" in text else Zone.name_of_offset(zone.offset(0))
+def mentions_utc(table: Table) -> str:
+    """Return a title that speaks of UTC in some other way, if there is one."""
+    return next((text for text in _remarks(table) if _IN_UTC.search(text)), "")
+
+
+def named_region(table: Table) -> tuple[str, str] | None:
+    """Return the words by which a title gives the times a region's clock, and its zone."""
+    about_time = (text for text in _remarks(table) if re.search("(?i)time|hour|zeit", text))
+    return next(filter(None, map(region_in, about_time)), None)
+
+
+def _remarks(table: Table) -> list[str]:
+    """A title with a time of day says when the file was made, which is on another clock."""
+    texts = (" ".join(filter(None, row)) for row in _rows(table))
+    return [text for text in texts if not re.search(r"(?<![-+\d])\d\d?:\d\d", text)]
 
 
 def named_units(table: Table, column: str) -> set[str]:
     """Return the units that the preamble gives to a column by its name, or to all of them."""
     own = re.compile(rf"(?<!\w){re.escape(column)}(?: is| are)? (?:in |[(\[])({_UNIT})", re.I)
     known = facts(table)
-    found = {unit for row in _rows(table) for unit in own.findall(" ".join(row))}
+    # A legend, as in `P: PV system power (W)`.
+    legend = re.findall(rf"[(\[]({_UNIT})[)\]]$", known.get(key_of(column), ""), re.I)
+    found = {*legend} | {unit for row in _rows(table) for unit in own.findall(" ".join(row))}
     found |= {value for name, value in known.items() if name.startswith(f"{key_of(column)} unit")}
     return found or {
         value
         for name, value in known.items()
-        if UNIT_NAMES.fullmatch(name) and _suits(column, stated_unit(value))
+        if UNIT_NAMES.fullmatch(name) and suits(column, stated_unit(value))
     }
 
 
@@ -127,11 +132,12 @@ def mentioned_units(table: Table, column: str) -> dict[Series.Unit.ValueType, st
             for cell in row:
                 if not re.search(r"[)\]]\s*[:=]\s*\d", cell):
                     texts = [cell] if is_unit(cell) and len(cell) > 1 else _UNIT_IS.findall(cell)
+                    texts = texts or (_ANY_UNIT.findall(cell) if _ABOUT_VALUES.search(cell) else [])
                     found |= {stated_unit(f"({text})"): cell for text in texts}
-    return {unit: title for unit, title in found.items() if _suits(column, unit)}
+    return {unit: title for unit, title in found.items() if suits(column, unit)}
 
 
-def _suits(column: str, unit: Series.Unit.ValueType) -> bool:
+def suits(column: str, unit: Series.Unit.ValueType) -> bool:
     """Whether a unit that is given for a whole file can be this column's."""
     if unit in (Series.UNIT_UNSPECIFIED, Series.UNIT_NUMBER):
         return False

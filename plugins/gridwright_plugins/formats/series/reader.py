@@ -19,6 +19,7 @@ from gridwright_plugins.formats.series.epw import epw_tables, is_epw
 from gridwright_plugins.formats.series.missing import without_codes, without_statuses
 from gridwright_plugins.formats.series.nem12 import is_nem12, nem12_tables
 from gridwright_plugins.formats.series.numbers import is_number, parse_numbers, shown_mark
+from gridwright_plugins.formats.series.preamble import facts
 from gridwright_plugins.formats.series.rows import read_rows
 from gridwright_plugins.formats.series.solar import solar_profile
 from gridwright_plugins.formats.series.table import find_tables, plain
@@ -56,7 +57,7 @@ class Reading:
     is_unit_given: bool
     is_tidy: bool
     array_kw: float | None
-    """The size of the array that a PVWatts file simulates."""
+    """The size of the array that the file simulates."""
     doubts: ClockDoubts = field(default_factory=ClockDoubts)
 
     def converted(self, is_load: bool | None = None) -> Series:
@@ -216,8 +217,11 @@ class SeriesReader:
 
 
 def _array_kw(column: Column) -> float | None:
-    for row in column.table.titles if "output" in plain(column.name) else ():
-        if len(row) > 1 and plain(row[0]).startswith("dc system size (kw)") and is_number(row[1]):
-            size = parse_numbers(row[1:2], shown_mark(row[1:2]) or ".", [0], row[0])[0]
+    source = column.table.source
+    if not source.output or not re.fullmatch(source.output, plain(column.name)):
+        return None
+    for name, value in facts(column.table).items():
+        if re.fullmatch(source.array_size, name) and is_number(value):
+            size = parse_numbers([value], shown_mark([value]) or ".", [0], name)[0]
             return float(size) if size > 0 else None
     return None

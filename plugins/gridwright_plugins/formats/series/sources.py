@@ -26,6 +26,12 @@ class Source:
     """What the cells of its first row are, where they have no names."""
     zone: str = ""
     is_ending: bool = False
+    stamps_within_hours: bool = False
+    """Each hour is stamped with the minute at which it was sampled."""
+    array_size: str = ""
+    """The title that gives the kW of the array whose output it holds."""
+    output: str = ""
+    """The columns of that output."""
     keeps_local_clock: bool = False
     """Its times move for daylight saving, even where it gives the autumn hour only once."""
     is_weather: bool = False
@@ -44,6 +50,7 @@ SOURCES = (
         zone="UTC+10:00",
         is_ending=True,
     ),
+    Source("AESO", (r"date \(he\)",), units={r".*\(\$\)": _PRICE}),
     Source(
         "CAISO OASIS",
         ("intervalstarttime_gmt", "xml_data_item|lmp_type"),
@@ -52,6 +59,7 @@ SOURCES = (
         units={r".*(_prc|\blmp|\bmc[cel]|\bmghg)\b.* (mw|value|prc)": _PRICE},
     ),
     Source("Enedis", ("horodate", "valeur"), is_ending=True),
+    Source("Energinet", ("(hour|time)utc", "pricearea"), units={r"\w+price(dkk|eur)": _PRICE}),
     Source("EnergyPlus", ("electricity:facility.*",), main="electricity:facility.*hourly.*"),
     Source(
         "EPW",
@@ -67,12 +75,38 @@ SOURCES = (
         units={"settlement ?point ?price": _PRICE},
         minor_rows="lzew|lz_dcew",  # The zone's price again, weighted by energy.
     ),
+    Source("IESO", ("hour", "ontario demand"), units={".* demand": _MW}, zone="UTC-05:00"),
+    Source(
+        "ISO New England",
+        ("location id", "locational marginal price"),
+        main="(.* )?locational marginal price",
+        units={"locational marginal price|.* component": _PRICE},
+    ),
+    Source("NESO", ("settlement_period", "nd", "tsd"), units={".*": _MW}),
+    Source("Nord Pool", (r"delivery start \(ce.*",), units={r"price \([a-z]{3}\)": _PRICE}),
     Source("NEM12", (r"\w+ \w\w (consumption|export|net) \(.*",), main=r".* consumption \(.*"),
     Source("NSRDB", ("month", "day", "hour", "ghi|dni"), is_weather=True, is_instant=True),
     Source("NYISO", ("time stamp", "ptid"), units={"(integrated )?load": _MW}),
     Source("Opower", ("type", "date", "start time", "end time"), keeps_local_clock=True),
     Source("PJM", ("datetime_beginning_(utc|ept)",), units={r"\w*(lmp|price)_(da|rt)": _PRICE}),
-    Source("PVWatts", ("ac system output.*",), main="ac system output.*"),
+    Source(
+        "PVGIS",
+        ("time", "h_sun", "t2m"),
+        main="p",
+        units={"p": Series.UNIT_W},
+        zone="UTC",
+        stamps_within_hours=True,
+        array_size="nominal power of the pv system .*kwp",
+        output="p",
+    ),
+    Source(
+        "PVWatts",
+        ("(ac system|dc array) output.*",),
+        main="ac system output.*",
+        array_size="dc system size kw",
+        output=".* output.*",
+    ),
+    Source("SPP", ("gmtintervalend", "lmp"), main="(.* )?lmp", units={"lmp|mlc|mcc|mec": _PRICE}),
     Source(
         "TMY3",
         (r"date \(mm/dd/yyyy\)", r"ghi \(w/m\^2\)"),

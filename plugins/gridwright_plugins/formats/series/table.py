@@ -17,6 +17,7 @@ from gridwright_plugins.formats.series.units import is_unit
 
 _LEADING_COLUMNS = 12
 _MOST_TABLES = 100
+_TYPE = re.compile(r"h|he|date|string|number|avg|smp|tot")
 _SUMMARY = re.compile(r"\W*(sub|grand )?(total|sum|gesamt|average|mean|min|max)", re.I)
 
 
@@ -31,7 +32,7 @@ class Table:
 
     names: list[str]
     titles: list[list[str]]
-    """The rows above the file's first header."""
+    """The rows above the file's first header, and the remarks below its last data."""
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     keys: frozenset[int] = frozenset()
@@ -85,7 +86,9 @@ def find_tables(rows: list[list[str]]) -> list[Table]:
             if not _SUMMARY.match(label) and (at < last or label.strip()[0].isdigit()):
                 cell = row[key][:40] if key < len(row) else ""
                 raise refusal(f"{cell!r} is not like the other rows; correct or remove it", line)
-        elif at < last and is_data[at + 1] and _count(row) >= max(_count(names), 2):
+        elif at > last:
+            above.append(row)
+        elif is_data[at + 1] and _count(row) >= max(_count(names), 2):
             again = _header([row], filled[at + 1][1])
             if not row[0].lstrip().startswith("#"):
                 table = tables.setdefault(_wording(again), Table(again, above))
@@ -133,17 +136,24 @@ def _header(above: list[list[str]], first: list[str]) -> list[str]:
     width = max(at for at, cell in enumerate(first) if cell.strip()) + 1
     # A rule or a remark may stand between the header and the data.
     rows = [row for row in above if re.search(r"\w", "".join(row))][-4:]
-    while len(rows) > 1 and len(rows[-1]) < width <= len(rows[-2]):
+    while len(rows) > 1 and (len(rows[-1]) < width <= len(rows[-2]) or _gives_types(rows[-1])):
         rows.pop()
     names = rows[-1] if rows and (len(rows[-1]) > 1 or width == 1) else [""] * len(first)
     if len(rows) > 1 and _count(rows[-2]) >= width - 1 and len(rows[-2]) >= width:
         units = [cell for cell in names[1:] if cell.strip()]
         if units and any(map(is_unit, units)) and _count(rows[-2]) > 1 and _is_units_row(names):
-            below = [f"({cell.strip('()[] ')})" if is_unit(cell) else "" for cell in names]
+            stated = (cell.strip("()[] ") for cell in names)
+            below = [f"({c})" if is_unit(c) or c in ("UTC", "GMT") else "" for c in stated]
             names = [
                 f"{a} {b}" for a, b in zip(rows[-2], below + [""] * len(rows[-2]), strict=False)
             ]
     return [" ".join(name.replace("\ufeff", "").split()) for name in names]
+
+
+def _gives_types(row: list[str]) -> bool:
+    """Whether a row below the names only says what kind of thing each column holds."""
+    cells = [plain(cell) for cell in row if cell.strip()]
+    return all(map(_TYPE.fullmatch, cells)) and bool({"string", "smp"} & {*cells} or not row[0])
 
 
 def _is_units_row(row: list[str]) -> bool:

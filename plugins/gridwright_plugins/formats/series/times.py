@@ -18,13 +18,14 @@ from gridwright_plugins.formats.series.numbers import is_number, parse_numbers, 
 from gridwright_plugins.formats.series.periods import steps_in_a_day
 from gridwright_plugins.formats.series.sources import Source
 from gridwright_plugins.formats.series.table import Table
+from gridwright_plugins.formats.series.zone_names import region_in, zone_name
 
 _PARTS = {
     "year": r"year|yr|jahr",
     "month": r"month|mo|monat",
     "day": r"day|dy|tag",
-    "hour": r"(delivery |local |opr )?(hour|hr|he|stunde|hora|ora|heure)"
-    r"( ending| end| beginning| of day)?( [a-z]{2,3}t)?",
+    "hour": r"(delivery |local |opr )?(hours?|hr|he|stunde|hora|ora|heure)"
+    r"( ending| end| beginning| of day| number)?( [a-z]{2,3}t)?",
     "minute": r"minute|min",
     "quarter": r"delivery interval",
     "period": r"(settlement |trading )?(period[oe]?|interval|half hour|hh|sp|tp)( id| no| number)?",
@@ -32,10 +33,13 @@ _PARTS = {
     "repeat": r"dst ?flag|repeated hour flag",
     "count": r"|index|step|timestep|interval|time|t|hours|hour of year|unnamed 0",
 }
-_END = re.compile(r"\b(end|ending|ended|ende|he|bis|to|until)\b|end(time|date)")
+_END = re.compile(
+    r"\b(end|ending|ended|ende|he|bis|to|until|fin|fine|hasta|tot|till?)\b|end(time|date)"
+)
 _AGAIN = r"\(?(dst|\*|x|b)\)?"
 """What follows the hour that the clocks repeat, on its second pass."""
 _SUFFIX = re.compile(rf"$|({_AGAIN}|a|uhr|h)$|[-–/]|to\b|bis\b|\(ce")
+_MARKED_HOUR = re.compile(rf"(\d\d?)\s?(?:({_AGAIN}|a)|[-–]\s?\d\d?)")
 _TIMELY = re.compile(r"time|date|stamp|epoch|unix|zeit|datum|start")
 _ISO = re.compile(r"(19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d(:00)?")
 _EPOCH = datetime.date(1970, 1, 1)
@@ -65,6 +69,8 @@ class Times:
     """Minutes since the row's own midnight, where steps are counted from that."""
     zone: str = ""
     """The clock that the file names for all its rows."""
+    region: tuple[str, str] | None = None
+    """Words such as EST that name its clock more loosely, and the zone of that region."""
     source: Source = field(default_factory=Source)
 
     def select(self, rows: Mask | Indices) -> Times:
@@ -128,6 +134,8 @@ def read_times(table: Table, date_order: Series.DateOrder.ValueType) -> Times:
             of_day, is_numbered = _times_of_day(table, within_day, parts)
             stamps = [dates.Stamp(day.date, *t[1:]) for day, t in zip(stamps, of_day, strict=True)]
         times = _from_stamps(times, stamps, date_order, is_numbered)
+    if table.source.stamps_within_hours:
+        times = replace(times, minutes=times.minutes - times.minutes % 60)
     if "repeat" in parts:
         flags = [
             cell.strip().lower() in ("y", "yes", "true", "1")
@@ -141,18 +149,24 @@ def read_times(table: Table, date_order: Series.DateOrder.ValueType) -> Times:
 
 def _with_zone(times: Times, table: Table, used: list[int], column: int | None) -> Times:
     """Return the times with the clock that their header, a column or the preamble states."""
-    header = " ".join(table.names[at] for at in used).lower()
-    named = re.search(r"(?<![a-z])(utc|gmt)(?![a-z])( ?[-+]\d[\d:]*)?", header)
+    header = " ".join(table.names[at] for at in used)
+    header = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC|GMT)(?=[A-Z][a-z])", " ", header)
+    named = re.search(r"(?<![a-z])(utc|gmt)(?![a-z]|/bst)( ?[-+]\d[\d:]*)?", header.lower())
     if named and (offset := dates.utc_offset(named[0])) is not None:
         return replace(times, offsets=np.full(len(times.lines), offset))
     cells = [] if column is None else table.column(column)
     offsets = {cell: dates.utc_offset(cell.strip().lower()) for cell in set(cells)}
-    zone = preamble.zone_name(cells[0]) if len(offsets) == 1 else ""
+    zone = zone_name(cells[0]) if len(offsets) == 1 else ""
     if offsets and None not in offsets.values():
         if len(offsets) > 1:
             return replace(times, offsets=np.array([offsets[cell] for cell in cells]))
         zone = zone or Zone.name_of_offset(offsets[cells[0]] or 0)
     zone = zone or preamble.stated_zone(table, table.names[used[0]])
+    if not zone and (region := region_in(header) or preamble.named_region(table)):
+        return replace(times, region=region)
+    if not zone and "local" not in header.lower() and (title := preamble.mentions_utc(table)):
+        zone = "UTC"
+        table.notes.append(f"its times are taken as UTC, from {title[:80]!r}")
     return replace(times, offsets=0 * times.minutes) if zone == "UTC" else replace(times, zone=zone)
 
 
@@ -233,8 +247,8 @@ def _times_of_day(table: Table, at: int, parts: dict[str, int]) -> tuple[list[da
         # Without a time, a row would pass for midnight.
         stamps = dates.split_stamps(cells)
         return [s._replace(minute=9999) if s.minute is None else s for s in stamps], False
-    marked = {c: re.fullmatch(rf"\s*(\d\d?) ?({_AGAIN}|a)\s*", c.lower()) for c in set(cells)}
-    marks = [found[2] if (found := marked[cell]) else "" for cell in cells]
+    marked = {cell: _MARKED_HOUR.fullmatch(cell.lower().strip()) for cell in set(cells)}
+    marks = [found[2] or "" if (found := marked[cell]) else "" for cell in cells]
     hours = _numbers(table, at, [found[1] if (found := marked[cell]) else cell for cell in cells])
     minutes = hours * 60 if hours.max() < 100 else hours // 100 * 60 + hours % 100
     is_numbered = hours.min() == 1 and hours.max() in (23, 24, 25) and "minute" not in parts

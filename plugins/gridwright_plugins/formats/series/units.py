@@ -20,12 +20,11 @@ _WORDS = (
 _SYMBOL = re.compile(r"(?<![a-z0-9])([kmg]?wh?)(?:[_ ]?(?:ac|dc|el?))?(?![a-z0-9])")
 _MONEY = r"[$€£¥]|(?<![a-z])(?:usd|eur|euro|gbp|chf|aud|cad|dkk|nok|sek|pln|dollars?|price)"
 _CENTS = r"¢|(?<![a-z])(?:c|ct|cents?|p|pence|rp)"
-_PRICE_OF = (
-    r"(?:[a-z -]*(?:price|preis|prix|precio|lmp)|(?:unit )?(?:rate|tariff|cost))[\W_]*([km])wh\W*"
-)
+PRICE = "price|preis|prix|precio|lmp"
+_PRICE_OF = rf"(?:[a-z -]*(?:{PRICE})|(?:unit )?(?:rate|tariff|cost))[\W_]*([km])wh\W*"
 # What a name says that its values are. The first that matches holds.
 _QUANTITIES = {
-    "price": r"price|preis|prix|precio|lmp|cost|[$€£]",
+    "price": rf"{PRICE}|cost|[$€£]",
     "other": r"temp(?!s)|humid|speed|irradia|volt|factor|\bghi\b|\bdni\b|\bdhi\b|[°%]|kva|\([cfva]\)",
     "energy": r"usage|consum|consomm|energ|verbrauch|verbruik",
     "power": r"power|demand|load|leistung|\blast|puissance|potencia|potenza",

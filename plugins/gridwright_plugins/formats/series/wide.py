@@ -62,7 +62,9 @@ def by_step(table: Table) -> Table:
     is_timed = ":" in first[0].label
     ending = " ending" if _ENDING.search(next(iter(alike))) else ""
     names = [*(table.names[at] for at in kept), f"time{ending}" if is_timed else "period"]
-    long = Table([*names, *map(_value_name, alike)], table.titles, keys=frozenset(range(len(kept))))
+    totals = [[name] for name in table.names if re.match(r"(?i)(daily |day )?(total|sum)", name)]
+    titles = [*table.titles, *totals]  # A day's total may be all that names the unit.
+    long = Table([*names, *map(_value_name, alike)], titles, keys=frozenset(range(len(kept))))
     columns = list(zip(*alike.values(), strict=True))
     for row, line in zip(table.rows, table.lines, strict=True):
         cells = row + [""] * len(table.names)
