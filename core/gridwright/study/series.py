@@ -41,7 +41,7 @@ class SeriesTable:
 
     calendar: Calendar
     values: Mapping[str, Array]
-    _fillings: Mapping[str, str] = field(default_factory=dict)
+    _fillings: Mapping[str, list[str]] = field(default_factory=dict)
 
     def signal(self, signal: Signal, swaps: Mapping[str, str] | None = None) -> Array:
         """Return a signal's value in each step, with `swaps` replacing series by others."""
@@ -62,7 +62,7 @@ def lay_out(study: Study) -> SeriesTable:
     zone = Zone.named(time.time_zone, "time.time_zone") if time.time_zone else None
     clock = _study_clock(study, zone)
     values: dict[str, Array] = {}
-    fillings: dict[str, str] = {}
+    fillings: dict[str, list[str]] = {}
     issues: list[Issue] = []
     for name in sorted(study.series):
         series, path = study.series[name], f"series.{name}"
@@ -149,8 +149,8 @@ def _study_clock(study: Study, zone: Zone | None) -> Clock:
     return whole.select(modelled_part(time, whole.calendar, path))
 
 
-def _on_calendar(series: Series, own: Clock, clock: Clock, path: str) -> tuple[Array, str]:
-    """Return its value in each step, and how many gaps were filled for that."""
+def _on_calendar(series: Series, own: Clock, clock: Clock, path: str) -> tuple[Array, list[str]]:
+    """Return its value in each step, and what was filled for that."""
     for key, _ in series.ListFields():
         if key.name in _KEYS_OF_FILES:
             raise StudyError.at(f"{path}.{key.name}", "it says how to read a `file`; leave it out")
@@ -158,15 +158,27 @@ def _on_calendar(series: Series, own: Clock, clock: Clock, path: str) -> tuple[A
     times = own.times_of(clock)
     part = math.gcd(own.step_minutes, clock.step_minutes, int(times[0] - own.standard[0]))
     wanted = (times[:, None] + np.arange(0, clock.step_minutes, part)).ravel()
-    positions = _positions(own, wanted)
+    positions, notes = _positions(own, wanted), []
+    apart = (own.offset or 0) - (clock.offset or 0) if None not in (own.offset, clock.offset) else 0
     if positions.min() < 0 and series.align:
         positions = _aligned(own, wanted, series.align == Series.ALIGN_BY_WEEKDAY)
+    elif 0 < (lacking := int((positions < 0).sum()) * part) <= abs(apart):
+        # A year in UTC begins and ends some hours away from the same year by the local clock.
+        positions = np.where(positions < 0, _aligned(own, wanted, by_weekday=False), positions)
+        notes.append(
+            f"on the study's clock it lacks {lacking / 60:g} hour(s) at one end of the year, which "
+            "are taken from its other end"
+        )
     if positions.min() < 0:
         its, whole = own.calendar.describe(), clock.calendar.describe()
+        if apart:
+            its += f" on a clock {abs(apart) / 60:g} hour(s) {'ahead' if apart > 0 else 'behind'}"
         spans = f"it runs from {its}, but the calendar from {whole}"
         remedy = "add `align: by_date` to match dates, or `by_weekday`"
-        if series.align or positions.max() >= 0:
-            remedy = "give data for every step" + ("" if series.align else f", or {remedy}")
+        if series.align or _aligned(own, wanted, by_weekday=False).min() < 0:
+            remedy = "give data for every step"
+        elif positions.max() >= 0:
+            remedy = f"give data for every step, or {remedy}"
         raise StudyError.at(path, f"{spans}; {remedy}")
     with np.errstate(over="ignore", invalid="ignore"):
         values = np.array(series.values) * (
@@ -178,7 +190,7 @@ def _on_calendar(series: Series, own: Clock, clock: Clock, path: str) -> tuple[A
     missing = np.isnan(values)
     if missing.all():
         raise StudyError.at(path, "it has no values at all; check `column`")
-    note, used = "", np.unique(positions) if missing.any() else positions[:0]
+    used = np.unique(positions) if missing.any() else positions[:0]
     if len(gaps := used[missing[used]]):
         if not series.gaps:
             first = format_stamp(own.calendar.stamps[gaps[0]])
@@ -187,8 +199,9 @@ def _on_calendar(series: Series, own: Clock, clock: Clock, path: str) -> tuple[A
             found = f"{len(gaps)} value(s) are missing, the first at {first}{causes}"
             remedy = "fill them, or add `gaps: interpolate`, or `similar_days` for long gaps"
             raise StudyError.at(path, f"{found}; {remedy}")
-        values, note = filled(values, series), filling_note(missing[used], series)
-    return np.asarray(values[positions].reshape(len(times), -1).mean(axis=1)), note
+        values = filled(values, series)
+        notes.append(filling_note(missing[used], series))
+    return np.asarray(values[positions].reshape(len(times), -1).mean(axis=1)), notes
 
 
 def _positions(own: Clock, wanted: Indices) -> Indices:

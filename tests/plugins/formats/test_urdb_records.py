@@ -274,3 +274,84 @@ def test_a_limit_on_exports_leaves_the_records_net_metering(study_of):
         FLAT | {"dgrules": "Net Metering"}, 0 * LOAD + 10, 30 * SUN, export={"max_kw": 5}
     )
     assert bill(study).total == pytest.approx(0.1 * np.maximum(10 - 30 * SUN, -5).sum())
+
+
+def test_the_bulk_download_bills_as_the_api_does(study_of):
+    api = SYNTHETIC["demand tiers"] | {"fixedchargefirstmeter": 9, "fixedchargeunits": "$/day"}
+    bulk = {
+        "_id": {"$oid": "5cd3"},
+        "rateName": "General",
+        "effectiveDate": {"$date": "2020-01-01T00:00:00Z"},
+        "energyRateStrux": [{"energyRateTiers": t} for t in api["energyratestructure"]],
+        "demandRateStrux": [{"demandRateTiers": t} for t in api["demandratestructure"]],
+        "flatDemandStrux": [{"flatDemandTiers": t} for t in api["flatdemandstructure"]],
+        "flatDemandMonths": [0] * 12,
+        "flatDemandUnits": "kW",
+        "demandRateUnits": "kW",
+        "demandWeekdaySched": AFTERNOONS,
+        "fixedChargeFirstMeter": {"$numberInt": "9"},
+        "fixedChargeUnits": "$/day",
+    }
+    bulk |= {f"{key}Sched": ALWAYS for key in ("energyWeekday", "energyWeekend", "demandWeekend")}
+    assert totals(study_of([bulk])) == totals(study_of(api))
+    assert not bill(study_of([bulk])).warnings
+
+
+NESTED = energy(
+    [
+        {"max": 200, "rate": 0, "unit": "kWh/kW"},
+        {"max": 3000, "rate": 0.14, "unit": "kWh"},
+        {"max": 10_000, "rate": 0.11, "unit": "kWh"},
+        {"max": 1e38, "rate": 0.09, "unit": "kWh"},
+        {"max": 400, "rate": 0.04, "unit": "kWh/kW"},
+        {"rate": 0.03, "unit": "kWh/kW"},
+    ]
+) | flat({"rate": 1})
+HOURS_USE = {
+    "nested": NESTED,
+    "looking back": SYNTHETIC["per kW"] | {"lookbackpercent": 0.8, "lookbackrange": 11},
+    "nested, looking back": NESTED | {"lookbackpercent": 0.6, "lookbackrange": 11},
+}
+
+
+@pytest.mark.parametrize("name", HOURS_USE)
+def test_hours_use_tiers_agree_with_sam(study_of, name):
+    record = json.loads(json.dumps(HOURS_USE[name])) | {"dgrules": "Net Billing Instantaneous"}
+    settings = {"ur_yearzero_usage_peaks": [LOAD[month == MONTH].max() for month in range(12)]}
+    # SAM's converter leaves a month's own peak out of its billed demand, which this puts back.
+    share = 100 * record.get("lookbackpercent", 0)
+    settings["ur_billing_demand_lookback_percentages"] = [[share, 1]] * 12
+    assert totals(study_of(record)) == pytest.approx(sam_bills(record, LOAD, **settings))
+
+
+@pytest.mark.parametrize(
+    "record", [NESTED, HOURS_USE["looking back"], FLAT | flat({"rate": 2, "adj": -5})]
+)
+def test_the_optimiser_pays_nested_tiers_and_credits(study_of, record):
+    study = study_of(record, LOAD[-1000:] * 3, SUN[-1000:] * 20, start="2018-11-20 08:00")
+    assert solved(study).objective == pytest.approx(sum(totals(study)))
+
+
+def test_a_demand_credit_beside_a_charge(study_of):
+    record = flat({"rate": -2, "max": 50}, {"rate": 3})
+    assert totals(study_of(record, JULY_PEAK))[5:7] == pytest.approx([-20, -100 + 150])
+
+
+@pytest.mark.parametrize(
+    ("record", "words"),
+    [
+        (energy([{"rate": None, "adj": 0.1}]), "energyratestructure[0][0] is null"),
+        (FLAT | {"enddate": 1230768000}, "has ended (its last day was 2009-01-01)"),
+        (FLAT | {"endDate": {"$date": {"$numberLong": "1230768000000"}}}, "has ended"),
+        (FLAT | {"approved": False}, "is not approved"),
+    ],
+)
+def test_a_doubtful_record_is_warned_of_once(study_of, record, words):
+    [warning] = bill(study_of(record, np.ones(2))).warnings
+    assert words in warning
+
+
+def test_missing_dgrules_matter_only_where_something_could_export(study_of):
+    assert not bill(study_of(FLAT, np.ones(24))).warnings
+    [warning] = bill(study_of(FLAT, np.ones(24), SUN[:24] * 1.01)).warnings
+    assert "no dgrules" in warning

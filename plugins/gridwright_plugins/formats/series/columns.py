@@ -60,7 +60,7 @@ class Column:
     def is_minor(self) -> bool:
         minor, words = self.table.source.minor_rows, self.label.words if self.label else ()
         is_aside = bool(_ASIDE.fullmatch(preamble.key_of(self.header)))
-        return is_aside or (bool(minor) and any(re.fullmatch(minor, plain(w)) for w in words))
+        return is_aside or any(re.fullmatch(minor, plain(word)) for word in words)
 
     def rows(self) -> Mask:
         """Return which rows of the table it has."""
@@ -138,6 +138,7 @@ def choose_column(columns: list[Column], series: Series) -> Column:
         usual = [column for column in found if not column.is_minor] or found
         if not plain(series.column) or usual[0].table.source.main:
             usual = [column for column in usual if column.is_main] or usual
+            usual = [column for column in usual if not column.table.source.is_spare] or usual
         if len(found) > 1 and len(usual) == 1:
             note = f"{usual[0].name!r} is read; set `column` to confirm or change that"
             solar = ", or `tilt` for solar output" if usual[0].table.source.is_weather else ""

@@ -16,6 +16,7 @@ _FIELDS = {
     "DHI (W/m2)": (15, 9999),
     "wind_direction (degrees)": (20, 999),
     "wind_speed (m/s)": (21, 999),
+    "albedo": (32, 999),
 }
 _FEWEST_FIELDS = 22
 
@@ -49,7 +50,7 @@ def epw_tables(rows: list[list[str]]) -> list[Table]:
         within = ((minute or 60) - step) % 60 if step < 60 else 0
         if not 1 <= hour <= 24:
             raise refusal("the hours of an EPW file run from 1 to 24; correct it", line)
-        values = (_known(row[at], missing) for at, missing in _FIELDS.values())
+        values = (_known("".join(row[at : at + 1]), missing) for at, missing in _FIELDS.values())
         table.rows.append([f"{year}-{month:02}-{day:02} {hour - 1:02}:{within:02}", *values])
         table.lines.append(line)
     if not table.rows:

@@ -73,8 +73,11 @@ def list_labels(table: Table, minutes: Indices, others: list[int]) -> list[Label
     statuses = [at for at in texts if _STATUS.search(key_of(table.names[at]))]
     names = [at for at in texts if at not in statuses]
     names += [at for at in others if is_identifier(table, at)]
+    # Under any name, a few whole numbers can label the rows if values remain beside them.
+    passes = len(minutes) / distinct
+    counts = [at for at in others[:-1] if at not in names and _is_few(table, at, passes)]
     groups, chosen = np.zeros(len(minutes), np.int64), []
-    for at in [*names, *statuses * (1.5 * distinct < len(minutes))][:_MOST_CANDIDATES]:
+    for at in [*names, *counts, *statuses * (1.5 * distinct < len(minutes))][:_MOST_CANDIDATES]:
         codes: dict[str, int] = {}
         own = np.array([codes.setdefault(cell.strip(), len(codes)) for cell in table.column(at)])
         finer = np.unique(groups * len(codes) + own, return_inverse=True)[1]
@@ -98,6 +101,11 @@ def list_labels(table: Table, minutes: Indices, others: list[int]) -> list[Label
         )
         for row in firsts
     ]
+
+
+def _is_few(table: Table, at: int, rows_a_time: float) -> bool:
+    is_whole = bool(table.sample[at]) and all(c.strip().isdecimal() for c in table.sample[at])
+    return is_whole and len(set(table.column(at))) <= rows_a_time + 1
 
 
 def _cells(row: list[str], columns: list[int]) -> tuple[str, ...]:

@@ -39,7 +39,7 @@ def without_codes(values: Array, series: Series) -> Array:
     if not is_code.any() or not rest.any():
         return values
     is_far = np.abs(values) > _FAR_BEYOND * np.abs(rest).max()
-    is_code &= is_far | ((values < 0) & (rest.min() >= 0))
+    is_code &= is_far | (values < _FAR_BEYOND * min(rest.min(), 0.0))
     if not is_code.any():
         return values
     found = f"{values[is_code][0]:.10g} looks like a mark for a missing value"

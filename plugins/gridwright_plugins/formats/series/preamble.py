@@ -16,7 +16,11 @@ UNIT_NAMES = re.compile(
     r"( ?of ?measure(ment)?| de mesure| de medida| di misura)?"
 )
 ZONE_NAMES = re.compile(r"time ?zone|tz|utc offset|zeitzone|fuseau horaire")
-_IN_UTC = re.compile(r"(\bin |\(|^\W*)(UTC|GMT)(?! ?[-+/\w])|\b(UTC|GMT) (?i:time|hour)")
+_IN_UTC = re.compile(r"(?i)(\bin |\(|^\W*)(UTC|GMT)(?! ?[-+/\w])|\b(UTC|GMT) (time|hour)")
+# With a date after it, the ending is that of a bill or a report.
+_ENDING = re.compile(
+    r"(?i)\b((hour|interval|period)[- ]ending|end of (the |each |its )?(hour|interval|step))(?!.*\d)"
+)
 _TIMES_ARE = re.compile(
     rf"(?i:(?<![\w])(\w*(?:time|date|stamp|hour|zeit)\w*)"
     rf"(?: (?:are|is|given|shown|stated|reported|expressed|in))* \(?)({ZONE})"
@@ -63,6 +67,11 @@ def facts(table: Table) -> dict[str, str]:
                 found[key_of(name)] = cells[at + 1]
             elif at + 1 < len(cells) and is_unit(cells[at + 1]):
                 found.setdefault(key_of(name), cells[at + 1])
+    for row in table.titles[:_MOST_ROWS]:  # A remark may be JSON, which the separator cuts up.
+        text = ",".join(row[:100])[:2000]
+        if units := re.search(r'units"?: ?\{(.*?)\}', text):
+            pairs = re.findall(r'(\w+)"?: ?"?([^",]+)', units[1])
+            found |= {f"{key_of(name)} unit": unit for name, unit in pairs}
     if rows:
         found |= dict(zip(table.source.first_row, rows[0], strict=False))
     return found
@@ -79,6 +88,7 @@ def stated_zone(table: Table, column: str) -> str:
     known = facts(table)
     stated = [
         *(zone for subject, zone in said if subject == plain(column)),
+        known.get(f"{key_of(column)} unit", ""),
         *(value for name, value in known.items() if ZONE_NAMES.fullmatch(name)),
         *(
             zone
@@ -95,6 +105,11 @@ def stated_zone(table: Table, column: str) -> str:
 def mentions_utc(table: Table) -> str:
     """Return a title that speaks of UTC in some other way, if there is one."""
     return next((text for text in _remarks(table) if _IN_UTC.search(text)), "")
+
+
+def says_ending(table: Table) -> bool:
+    """Whether a title says that each time is the end of its step."""
+    return any(map(_ENDING.search, _remarks(table)))
 
 
 def named_region(table: Table) -> tuple[str, str] | None:

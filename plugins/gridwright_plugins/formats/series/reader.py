@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
@@ -26,7 +29,7 @@ from gridwright_plugins.formats.series.table import find_tables, plain
 from gridwright_plugins.formats.series.timeline import ClockDoubts, lay_on_steps
 from gridwright_plugins.formats.series.times import read_times
 from gridwright_plugins.formats.series.typical_year import is_typical_year
-from gridwright_plugins.formats.series.units import quantity_named
+from gridwright_plugins.formats.series.units import other_energy, quantity_named
 from gridwright_plugins.formats.series.wide import by_step
 
 _KEYS_OF_READING = (
@@ -60,11 +63,20 @@ class Reading:
     """The size of the array that the file simulates."""
     doubts: ClockDoubts = field(default_factory=ClockDoubts)
 
+    @property
+    def unit_doubt(self) -> str:
+        """What is left open where steps are not hours, and nothing says energy or power."""
+        series = self.series
+        is_open = series.step_minutes != 60 and not series.unit
+        if is_open and quantity_named(series.column) in ("", "energy"):
+            return f"{series.column!r} may be energy in each step, or power"
+        return ""
+
     def converted(self, is_load: bool | None = None) -> Series:
         """Return the series in kW, money per kWh or plain numbers. None is for an unknown use."""
         series = Series()
         series.CopyFrom(self.series)
-        if series.step_minutes != 60 and not series.unit:
+        if self.unit_doubt:
             self._ask_for_unit(series, is_load)
         factors = [unit_factor(series.unit, series.step_minutes)]
         if self.array_kw and self.array_kw != 1 and not self.is_unit_given:
@@ -93,10 +105,7 @@ class Reading:
 
     def _ask_for_unit(self, series: Series, is_load: bool | None) -> None:
         """Refuse values that may be energy or power. A planner's own table is kW, with a note."""
-        quantity = quantity_named(series.column)
-        if quantity not in ("", "energy"):
-            return
-        either = f"{series.column!r} may be energy in each step, or power"
+        quantity, either = quantity_named(series.column), self.unit_doubt
         is_own = self.is_tidy and not quantity and not _NAMES_NOTHING.fullmatch(series.column)
         is_unsettled = is_load and not is_own and not series.HasField("scale")
         if is_unsettled or (quantity and not self.is_tidy):
@@ -167,8 +176,7 @@ class SeriesReader:
         """Whether a file or its keys say which year it is of."""
         times = self._file(path, spec).times.values()
         return bool(spec.start or spec.year) or all(
-            each.has_years and not is_typical_year(np.unique(each.minutes) - each.is_ending)
-            for each in times
+            each.has_years and not is_typical_year(each.distinct - each.is_ending) for each in times
         )
 
     def read(self, path: Path | bytes, spec: Series) -> Reading:
@@ -197,6 +205,11 @@ class SeriesReader:
             raise refusal(f"{column.name!r} has no values at all; check `column`")
         series.column, series.unit = column.name, spec.unit or column.unit(series)
         values = without_codes(values, series)
+        if not series.unit and (other := other_energy(column.header)):
+            if spec.HasField("scale"):
+                series.notes.append(f"it is in {other[0]}, which only its `scale` converts")
+            else:
+                values, series.unit = values * other[1], Series.UNIT_KWH
         times = file.times[column.table].select(column.rows())
         doubts = lay_on_steps(times, values, series, self.local, self.year)
         for key in _KEYS_OF_READING:
@@ -208,12 +221,25 @@ class SeriesReader:
         key = (path, spec.encoding, spec.sheet, spec.date_order)
         if key not in self._files:
             try:
-                self._files[key] = _File(path, spec)
+                with _without_collection():
+                    self._files[key] = _File(path, spec)
             except StudyError as error:
                 self._files[key] = error
         if isinstance(file := self._files[key], StudyError):
             raise file
         return file
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows hold no cycles, and searching them for some takes a third of a long file's time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _array_kw(column: Column) -> float | None:

@@ -23,6 +23,8 @@ _WEATHER = {
 }
 _SITE = {"latitude": 90, "longitude": 180, "elevation": 9000}
 _LOSSES, _DC_TO_AC, _INVERTER, _PER_KELVIN, _ALBEDO = 0.1408, 1.2, 0.96, -0.0037, 0.2
+_COATING = 1.29
+"""The refractive index of the glass's anti-reflective coating."""
 _SOLAR_NOON_WITHIN_HOURS = 2.0
 
 
@@ -43,16 +45,18 @@ def solar_profile(columns: list[Column], spec: Series, read: Callable[[Column], 
     if not series.time_zone or series.clock_changes:
         raise refusal("the sun's position needs its offset from UTC; set `time_zone: UTC-07:00`")
     shown = own_calendar(series, "").stamps.astype(np.int64)
-    moments: Array = Zone.named(series.time_zone).to_utc(shown)[0] + _sampled_at(table, series)
+    starts = Zone.named(series.time_zone).to_utc(shown)[0]
+    moments = np.asarray(starts + _sampled_at(table, series), float)
     weather = np.array([each.values for each in laid])
     _check_noon(moments, np.nan_to_num(weather[0]), site["longitude"])
     azimuth = spec.azimuth if spec.HasField("azimuth") else 180.0 * (site["latitude"] >= 0)
-    output = _output(moments, np.nan_to_num(weather), site, spec.tilt, azimuth)
+    known = np.vstack([np.nan_to_num(weather), _albedo(columns, read, len(moments))])
+    output = _output(moments, known, site, spec.tilt, azimuth)
     is_unknown = np.isnan(weather).any(axis=0) & (weather[0] != 0)
     series.values[:] = np.where(is_unknown, np.nan, output).tolist()
     series.column, series.unit = "solar output per kW", Series.UNIT_NUMBER
     series.notes.append(
-        f"it is the output of a fixed, open-rack array at a tilt of {spec.tilt:g} and an azimuth of "
+        f"it is the output of a fixed, unshaded array at a tilt of {spec.tilt:g} and an azimuth of "
         f"{azimuth:g}, with losses of {_LOSSES:.0%} and a DC/AC ratio of {_DC_TO_AC:g}"
     )
     return series
@@ -63,6 +67,15 @@ def _column(columns: list[Column], name: str, pattern: str) -> Column:
         if re.fullmatch(rf"({pattern})( \(.*\))?", plain(column.name)):
             return column
     raise refusal(f"it has no {name}, which solar output needs; download it with that column")
+
+
+def _albedo(columns: list[Column], read: Callable[[Column], Series], steps: int) -> Array:
+    """Many files leave it out, or write 0 where it is unknown."""
+    for column in columns:
+        if re.fullmatch(r"(surface )?alb(edo)?( \(.*\))?", plain(column.name)) and column.is_filled:
+            values = np.array(read(column).values)
+            return np.where((values > 0) & (values < 1), values, _ALBEDO)
+    return np.full(steps, _ALBEDO)
 
 
 def _site(table: Table) -> dict[str, float]:
@@ -104,7 +117,7 @@ def _output(
     except ImportError:
         remedy = "install it with `pip install 'gridwright[solar]'`"
         raise refusal(f"solar output from weather needs pvlib; {remedy}") from None
-    ghi, dni, dhi, temperature, wind = weather
+    ghi, dni, dhi, temperature, wind, albedo = weather
     times = pd.to_datetime(moments * 60, unit="s", utc=True)
     sun = pvlib.solarposition.get_solarposition(
         times, site["latitude"], site["longitude"], site["elevation"]
@@ -114,16 +127,19 @@ def _output(
         plane = pvlib.irradiance.get_total_irradiance(
             *(tilt, azimuth, zenith, bearing, dni, ghi, dhi),
             dni_extra=pvlib.irradiance.get_extra_radiation(times).to_numpy(),
-            albedo=_ALBEDO,
+            albedo=albedo,
             model="perez",
         )
         beam = np.nan_to_num(plane["poa_direct"])
         sky, ground = (np.nan_to_num(plane[f"poa_{part}_diffuse"]) for part in ("sky", "ground"))
-        through_glass = pvlib.iam.physical(pvlib.irradiance.aoi(tilt, azimuth, zenith, bearing))
+        angle = pvlib.irradiance.aoi(tilt, azimuth, zenith, bearing)
+        through_glass = pvlib.iam.physical(angle, n_ar=_COATING)
     cell = pvlib.temperature.sapm_cell(
         *(beam + sky + ground, temperature, wind),
         **pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"],
     )
-    absorbed = beam * np.nan_to_num(through_glass) + sky + ground
+    scattered = pvlib.iam.marion_diffuse("physical", tilt, n_ar=_COATING)
+    absorbed = beam * np.nan_to_num(through_glass)
+    absorbed += sky * scattered["sky"] + ground * scattered["ground"]
     dc = pvlib.pvsystem.pvwatts_dc(absorbed, cell, 1.0, _PER_KELVIN) * (1 - _LOSSES)
     return np.asarray(pvlib.inverter.pvwatts(dc, 1 / _DC_TO_AC / _INVERTER, _INVERTER))

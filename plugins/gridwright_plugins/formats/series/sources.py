@@ -20,8 +20,10 @@ class Source:
     """The column that it is for, after any labels of its rows."""
     units: Mapping[str, Series.Unit.ValueType] = field(default_factory=dict)
     """By the column, after any labels of its rows. These overrule the header."""
-    minor_rows: str = ""
+    minor_rows: str = "[km]?varh?"
     """The label of rows that are read only when asked for."""
+    is_spare: bool = False
+    """Another table of the same file is preferred to it."""
     first_row: tuple[str, ...] = ()
     """What the cells of its first row are, where they have no names."""
     zone: str = ""
@@ -75,6 +77,7 @@ SOURCES = (
         units={"settlement ?point ?price": _PRICE},
         minor_rows="lzew|lz_dcew",  # The zone's price again, weighted by energy.
     ),
+    Source("Green Button demand", ("start", r"delivered \(w\)"), is_spare=True),
     Source("IESO", ("hour", "ontario demand"), units={".* demand": _MW}, zone="UTC-05:00"),
     Source(
         "ISO New England",

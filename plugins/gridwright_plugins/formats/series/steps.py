@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridwright.api import Array, Indices, Mask
@@ -11,6 +13,7 @@ from gridwright_plugins.formats.series.clock import Steady, stamp
 from gridwright_plugins.formats.series.times import Times
 
 _MOST_STRAYS = 0.3
+_SUNDAY = 3  # Days are counted from a Thursday.
 ONE_TIME = "it has only one time, so its step is unknown; give at least two rows"
 _SHORTEST_RUN = 12
 """So many equal, longer steps in a row are a change of step, not gaps."""
@@ -20,6 +23,24 @@ def usual(gaps: Indices) -> int:
     """Return the most frequent of some lengths."""
     lengths, counts = np.unique(gaps, return_counts=True)
     return int(lengths[counts.argmax()])
+
+
+def on_their_steps(times: Times, series: Series) -> Times:
+    """Return times that are a minute off on purpose as those of their steps."""
+    distinct = times.distinct
+    step = usual(np.diff(distinct)) if len(distinct) > 1 else 0
+    if step < 5 or 60 % step:
+        return times
+    past = times.minutes % step
+    if (past == step - 1).all() and series.stamps != Series.STAMPS_BEGINNING:
+        series.notes.append("each of its times is taken as the last minute of its step")
+        return replace(times, minutes=times.minutes + 1, is_ending=True)
+    # A database that allows no time twice gets the repeated hour a minute late.
+    late = times.minutes[past == 1]
+    is_hour = len(late) == len(np.unique(late // 1440)) * 60 // step and (late % 1440 < 241).all()
+    if 0 < len(late) < len(past) / 4 and is_hour and (late // 1440 % 7 == _SUNDAY).all():
+        return replace(times, minutes=times.minutes - (past == 1))
+    return times
 
 
 def distinct_rows(clock: Steady, times: Times, values: Array, series: Series) -> Indices:
@@ -56,7 +77,7 @@ def distinct_rows(clock: Steady, times: Times, values: Array, series: Series) ->
 
 
 def _is_stray(moments: Indices) -> Mask:
-    """Flag the readings that fall between two steps, both of which have their own."""
+    """Flag the readings that fall inside a step which has its own, or before the first."""
     gaps = np.diff(moments)
     is_steady = _is_steady(gaps)
     step = int(np.gcd.reduce(gaps[is_steady])) if is_steady.any() else usual(gaps)
@@ -64,7 +85,7 @@ def _is_stray(moments: Indices) -> Mask:
     if not past.any() or past.astype(bool).mean() > _MOST_STRAYS:
         return np.zeros(len(moments), bool)
     before = moments - past
-    return np.asarray((past > 0) & np.isin(before, moments) & np.isin(before + step, moments))
+    return np.asarray((past > 0) & (np.isin(before, moments) | (before < moments[0])))
 
 
 def _is_steady(gaps: Indices) -> Mask:

@@ -12,13 +12,13 @@ from functools import cached_property
 from gridwright_plugins.formats.content import refusal
 from gridwright_plugins.formats.series.dates import is_date
 from gridwright_plugins.formats.series.numbers import is_missing, is_number
+from gridwright_plugins.formats.series.reports import SUMMARY, as_records
 from gridwright_plugins.formats.series.sources import Source, source_of
 from gridwright_plugins.formats.series.units import is_unit
 
 _LEADING_COLUMNS = 12
 _MOST_TABLES = 100
 _TYPE = re.compile(r"h|he|date|string|number|avg|smp|tot")
-_SUMMARY = re.compile(r"\W*(sub|grand )?(total|sum|gesamt|average|mean|min|max)", re.I)
 
 
 def plain(name: str) -> str:
@@ -66,6 +66,7 @@ class Table:
 def find_tables(rows: list[list[str]]) -> list[Table]:
     """Return one table for each different header. Titles, totals and empty rows are left out."""
     filled = [(line, row) for line, row in enumerate(rows, 1) if "".join(row).strip()]
+    filled = as_records(filled)
     key, is_key = _key_column([row for _, row in filled[:: len(filled) // 41 + 1]])
     is_data = [key < len(row) and is_key(row[key]) for _, row in filled]
     start = _first_data_row(filled, is_data, key)
@@ -83,7 +84,7 @@ def find_tables(rows: list[list[str]]) -> list[Table]:
             table.lines.append(line)
         elif any(map(is_number, row)):
             label = next(cell for cell in row if cell.strip())
-            if not _SUMMARY.match(label) and (at < last or label.strip()[0].isdigit()):
+            if not SUMMARY.match(label) and (at < last or label.strip()[0].isdigit()):
                 cell = row[key][:40] if key < len(row) else ""
                 raise refusal(f"{cell!r} is not like the other rows; correct or remove it", line)
         elif at > last:

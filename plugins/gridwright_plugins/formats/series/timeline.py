@@ -11,7 +11,13 @@ from gridwright.v1.series_pb2 import Series
 from gridwright_plugins.formats.content import refusal
 from gridwright_plugins.formats.series.clock import Steady, likely_zones, stamp, steady
 from gridwright_plugins.formats.series.periods import by_the_clock
-from gridwright_plugins.formats.series.steps import ONE_TIME, distinct_rows, step_lengths, usual
+from gridwright_plugins.formats.series.steps import (
+    ONE_TIME,
+    distinct_rows,
+    on_their_steps,
+    step_lengths,
+    usual,
+)
 from gridwright_plugins.formats.series.times import Times
 from gridwright_plugins.formats.series.typical_year import (
     in_one_year,
@@ -48,7 +54,8 @@ def lay_on_steps(
         if series.start:
             series.values.extend(values.tolist())
             return ClockDoubts()
-    distinct = np.unique(times.minutes)
+    times = on_their_steps(times, series)
+    distinct = times.distinct
     if len(distinct) < 2:
         raise refusal(ONE_TIME)
     step = usual(np.diff(distinct))
@@ -141,7 +148,7 @@ def _dated(
     times: Times, values: Array, series: Series, year: int | None, lead: int
 ) -> tuple[Times, Array]:
     """Return the rows in a year of their own, if the file has none."""
-    distinct = np.unique(times.minutes) - lead
+    distinct = times.distinct - lead
     if series.HasField("year") or not times.has_years or is_typical_year(distinct):
         return in_one_year(times, values, series, year, lead)
     if times.source.is_weather and (own := year_without_leap_day(distinct)):

@@ -5,7 +5,8 @@ from __future__ import annotations
 import datetime
 import re
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,8 @@ _PARTS = {
     r"( ending| end| beginning| of day| number)?( [a-z]{2,3}t)?",
     "minute": r"minute|min",
     "quarter": r"delivery interval",
-    "period": r"(settlement |trading )?(period[oe]?|interval|half hour|hh|sp|tp)( id| no| number)?",
+    "period": r"(settlement |trading )?(period[oe]?|interval|half hour|hh|sp|tp)( id| no| number)?"
+    r"|time code",
     "zone": preamble.ZONE_NAMES.pattern,
     "repeat": r"dst ?flag|repeated hour flag",
     "count": r"|index|step|timestep|interval|time|t|hours|hour of year|unnamed 0",
@@ -36,6 +38,7 @@ _PARTS = {
 _END = re.compile(
     r"\b(end|ending|ended|ende|he|bis|to|until|fin|fine|hasta|tot|till?)\b|end(time|date)"
 )
+_START = re.compile(r"start|begin|from")
 _AGAIN = r"\(?(dst|\*|x|b)\)?"
 """What follows the hour that the clocks repeat, on its second pass."""
 _SUFFIX = re.compile(rf"$|({_AGAIN}|a|uhr|h)$|[-–/]|to\b|bis\b|\(ce")
@@ -73,10 +76,18 @@ class Times:
     """Words such as EST that name its clock more loosely, and the zone of that region."""
     source: Source = field(default_factory=Source)
 
+    @cached_property
+    def distinct(self) -> Indices:
+        """Its times in order, each once. Sorting is far quicker here than hashing."""
+        ordered = np.sort(self.minutes)
+        return np.asarray(ordered[np.r_[True, np.diff(ordered) > 0]])
+
     def select(self, rows: Mask | Indices) -> Times:
         """Return the times of some rows."""
         arrays: dict[str, Any] = {
-            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+            each.name: value[rows]
+            for each in fields(self)
+            if isinstance(value := getattr(self, each.name), np.ndarray)
         }
         return replace(self, **arrays)
 
@@ -95,6 +106,8 @@ def read_times(table: Table, date_order: Series.DateOrder.ValueType) -> Times:
     }
     if "hour" not in parts:
         parts.pop("minute", None)
+        if days and not clocks and "time" in names and names.index("time") not in days:
+            parts["hour"] = names.index("time")  # As 1330, or as a share of the day.
     is_dated = days or "day" in parts or any("date" in name for name in names)
     if clocks or "hour" in parts or not is_dated or (days and _has_times(table, days[0])):
         parts.pop("period", None)
@@ -143,6 +156,11 @@ def read_times(table: Table, date_order: Series.DateOrder.ValueType) -> Times:
         ]
         times = replace(times, is_repeat=np.array(flags))
     is_ending = times.is_ending or table.source.is_ending or bool(_END.search(names[used[-1]]))
+    if not is_ending and not _START.search(names[used[-1]]) and preamble.says_ending(table):
+        is_ending = True
+        table.notes.append(
+            "a title says that its times end their steps; set `stamps` to change that"
+        )
     times = replace(times, is_ending=is_ending and "quarter" not in parts, source=table.source)
     return _with_zone(times, table, used, parts.get("zone")) if times.offsets is None else times
 
@@ -251,6 +269,7 @@ def _times_of_day(table: Table, at: int, parts: dict[str, int]) -> tuple[list[da
     marks = [found[2] or "" if (found := marked[cell]) else "" for cell in cells]
     hours = _numbers(table, at, [found[1] if (found := marked[cell]) else cell for cell in cells])
     minutes = hours * 60 if hours.max() < 100 else hours // 100 * 60 + hours % 100
+    minutes *= 24 if hours.max() <= 1 and (hours % 1).any() else 1
     is_numbered = hours.min() == 1 and hours.max() in (23, 24, 25) and "minute" not in parts
     if at == parts.get("period"):
         numbers = hours + (hours.min() == 0)

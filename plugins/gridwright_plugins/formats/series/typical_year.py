@@ -52,7 +52,7 @@ def in_one_year(
     if not 1900 <= year <= 2200:
         raise refusal(f"`year` must be from 1900 to 2200, not {year}")
     if not series.year:
-        _note_year(series, year, times.has_years, is_calendars=bool(fallback))
+        _note_year(series, year, times, is_calendars=bool(fallback))
         series.align = series.align or Series.ALIGN_BY_DATE
     rows = np.arange(len(values))
     if not calendar.isleap(year):
@@ -71,15 +71,16 @@ def in_one_year(
     return replace(times.select(rows), minutes=firsts + into + lead), values[rows]
 
 
-def _note_year(series: Series, year: int, is_stitched: bool, is_calendars: bool) -> None:
-    found = "its months are from several years" if is_stitched else "it has no year"
+def _note_year(series: Series, year: int, times: Times, is_calendars: bool) -> None:
+    found = "its months are from several years" if times.has_years else "it has no year"
     if series.align == Series.ALIGN_BY_WEEKDAY:
         raise refusal(f"{found}, so its weekdays are unknown; set `year` to one that fits")
     if not is_calendars:
         series.notes.append(f"{found}, so weekdays are those of {year}; set `year` to change")
     elif not series.align:
-        remedy = "if its weekdays matter, set `year` and `align: by_weekday`"
-        series.notes.append(f"{found}, so it is laid on {year} by date; {remedy}")
+        remedy = "; if its weekdays matter, set `year` and `align: by_weekday`"
+        is_sky = times.source.is_weather or times.source.output
+        series.notes.append(f"{found}, so it is laid on {year} by date{'' if is_sky else remedy}")
 
 
 def _in_months(minutes: Indices) -> tuple[Indices, Indices]:

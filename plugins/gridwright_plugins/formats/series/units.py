@@ -18,8 +18,21 @@ _WORDS = (
     (r"(?<![a-z])([kmg]w)[ _·-]?hrs?(?![a-z])", r"\1h"),
 )
 _SYMBOL = re.compile(r"(?<![a-z0-9])([kmg]?wh?)(?:[_ ]?(?:ac|dc|el?))?(?![a-z0-9])")
-_MONEY = r"[$€£¥]|(?<![a-z])(?:usd|eur|euro|gbp|chf|aud|cad|dkk|nok|sek|pln|dollars?|price)"
-_CENTS = r"¢|(?<![a-z])(?:c|ct|cents?|p|pence|rp)"
+_MONEY = (
+    r"[$€£¥₹₩₱₺]|(?<![a-z])(?:usd|eur|euros?|gbp|chf|aud|cad|nzd|dkk|nok|sek|kr|pln|zł|czk|kč|huf|ron"
+    r"|bgn|try|uah|inr|rs\.?|jpy|yen|cny|rmb|krw|sgd|php|brl|mxn|clp|cop|zar|dollars?|price)"
+)
+_CENTS = r"¢|(?<![a-z])(?:c|ct|cents?|p|pence|rp|snt|[öø]re)"
+_OTHER_ENERGY = {
+    "j": 1 / 3.6e6,
+    "kj": 1 / 3600,
+    "mj": 1 / 3.6,
+    "gj": 1000 / 3.6,
+    "btu": 0.00029307107,
+    "kbtu": 0.29307107,
+    "mmbtu": 293.07107,
+    "therms": 29.307107,
+}
 PRICE = "price|preis|prix|precio|lmp"
 _PRICE_OF = rf"(?:[a-z -]*(?:{PRICE})|(?:unit )?(?:rate|tariff|cost))[\W_]*([km])wh\W*"
 # What a name says that its values are. The first that matches holds.
@@ -51,12 +64,18 @@ def quantity_named(name: str) -> str:
     return next((kind for kind, words in _QUANTITIES.items() if re.search(words, name, re.I)), "")
 
 
+def other_energy(name: str) -> tuple[str, float] | None:
+    """Return a unit such as joules that a name gives in brackets, and the kWh in it."""
+    units = (unit for unit in re.findall(r"[(\[](\w+)[)\]]", name) if unit.lower() in _OTHER_ENERGY)
+    return next(((unit, _OTHER_ENERGY[unit.lower()]) for unit in units), None)
+
+
 def stated_unit(name: str) -> Series.Unit.ValueType:
     """Return the unit in a column's name."""
     text = _spelled_short(name[:500])
     if price := re.fullmatch(_PRICE_OF, text):  # As in "Price (MWh)".
         return Series.UNIT_PER_MWH if price[1] == "m" else Series.UNIT_PER_KWH
-    if price := re.search(rf"(?:({_CENTS})|{_MONEY})\s*[/_]\s*([km])wh", text):
+    if price := re.search(rf"(?:({_CENTS})|{_MONEY})[\s/_]+([km])wh", text):
         if price[2] == "m":
             return Series.UNIT_PER_MWH
         return Series.UNIT_CENTS_PER_KWH if price[1] else Series.UNIT_PER_KWH
