@@ -54,6 +54,7 @@ def parse(text: str) -> tuple[Node, list[Issue]]:
         events = _json_events(text) if _is_json(text) else yaml.parse(text, Loader=_LOADER)
         return _TreeBuilder().build(events)
     except yaml.MarkedYAMLError as error:
+        _refuse_faulty_json(text)
         line = error.problem_mark.line + 1 if error.problem_mark else 0
         opened = (
             f" {error.context} from line {error.context_mark.line + 1}"
@@ -74,6 +75,17 @@ def _is_json(text: str) -> bool:
     except (ValueError, RecursionError):
         return False
     return True
+
+
+def _refuse_faulty_json(text: str) -> None:
+    """YAML may stumble on a sound escape before it comes to the fault."""
+    try:
+        if re.match(r'\s*\{\s*"', text):
+            json.loads(text, object_pairs_hook=bool, parse_float=bool, parse_int=bool)
+    except json.JSONDecodeError as error:
+        raise _error(error.lineno, f"not valid YAML or JSON: {error.msg}; correct it") from None
+    except RecursionError:
+        pass
 
 
 def _json_events(text: str) -> Iterator[yaml.Event]:

@@ -57,7 +57,7 @@ def _is_in_all(word: str, labels: list[Label]) -> bool:
 
 def is_identifier(table: Table, at: int) -> bool:
     """Whether a column's numbers name meters or nodes, and measure nothing."""
-    cells = [cell.strip(" '=\"") for cell in table.sample[at]]
+    cells = [cell.strip(" '=\"").removesuffix(".0") for cell in table.sample[at]]
     if not cells or not all(map(str.isdecimal, cells)):
         return False
     return bool(_IDENTIFIER.fullmatch(key_of(table.names[at]))) or min(map(len, cells)) >= 10

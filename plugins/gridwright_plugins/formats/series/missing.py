@@ -20,6 +20,8 @@ _FAR_BEYOND = 10.0
 
 def without_statuses(cells: list[str], lines: Sequence[int], series: Series) -> list[str]:
     """Return the cells with words emptied, where they stand among numbers."""
+    if not re.search(r"[^-\d.,]", "".join(cells)):
+        return cells
     odd = {cell for cell in set(cells) if not cell[-1:].isdigit() or cell[0] in "#Ee"}
     statuses = {cell for cell in odd if _STATUS.fullmatch(cell.strip()) and not is_missing(cell)}
     rows = [row for row, cell in enumerate(cells) if cell in statuses] if statuses else []

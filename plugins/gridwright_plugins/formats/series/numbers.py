@@ -54,6 +54,8 @@ def is_number(cell: str) -> bool:
 
 def units_in(cells: Iterable[str]) -> set[str]:
     """Return the units that follow the numbers in some cells, as in 12 kWh."""
+    if "w" not in "".join(cells := list(cells)).lower():
+        return set()
     ends = (cell for cell in set(cells) if cell.rstrip().endswith(("w", "h", "W", "H")))
     return {found[0] for cell in ends if (found := _UNIT.search("".join(cell.lower().split())))}
 

@@ -26,9 +26,7 @@ _TIMES_ARE = re.compile(
     rf"(?: (?:are|is|given|shown|stated|reported|expressed|in))* \(?)({ZONE})"
 )
 _ANY_TIMES = re.compile(r"(time|date|datetime|timestamp|stamp|hour)s?|zeit(en|angaben|stempel)?")
-_UNIT = (
-    r"(?:[^\s,;()\[\]]{1,7} ?(?:/|per) ?)?(?:[kmg]?wh?|(?:kilo|mega)?watt(?:[- ]?hour)?s?)(?![\w/])"
-)
+_UNIT = r"(?:[^\s,;()\[\]]{1,7} ?(?:/|per) ?)?(?:(?:[kmg] ?)?wh?|(?:kilo|mega)?watt(?:[- ]?hour)?s?)(?![\w/])"
 _UNIT_IS = re.compile(rf"(?:\b(?:in|en) |[(\[]|, )({_UNIT})", re.I)
 _ABOUT_VALUES = re.compile(
     r"(?i)\b(values?|data|readings?|usage|consumption|energy|demand|load|prices?|power|total)\b"
@@ -46,7 +44,10 @@ def key_of(text: str) -> str:
 def _rows(table: Table) -> list[list[str]]:
     rows = ([cell[:500].strip() for cell in row[:100]] for row in table.titles[:_MOST_ROWS])
     header = [plain(name) for name in table.names[:2]]
-    return [row for row in rows if [plain(cell) for cell in row[:2]] != header]
+    worded = (
+        row for row in rows if re.match(r"(?!sep=)\W*\w", "".join(row).removeprefix("```csv"))
+    )
+    return [row for row in worded if [plain(cell) for cell in row[:2]] != header]
 
 
 def facts(table: Table) -> dict[str, str]:

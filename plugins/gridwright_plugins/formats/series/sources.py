@@ -122,6 +122,7 @@ SOURCES = (
 
 def source_of(names: list[str]) -> Source:
     """Return the export that has these columns, or one with no conventions."""
+    names = [*names, *(name.replace(" ", "_") for name in names)]
     known = (
         source
         for source in SOURCES

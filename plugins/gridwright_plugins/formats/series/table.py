@@ -95,7 +95,7 @@ def find_tables(rows: list[list[str]]) -> list[Table]:
                 table = tables.setdefault(_wording(again), Table(again, above))
             if len(tables) > _MOST_TABLES:
                 raise refusal(f"it is over the limit of {_MOST_TABLES} different headers", line)
-    return list(tables.values())
+    return [table for table in tables.values() if table.rows]
 
 
 def _wording(names: list[str]) -> tuple[str, ...]:

@@ -95,7 +95,7 @@ class Times:
 def read_times(table: Table, date_order: Series.DateOrder.ValueType) -> Times:
     """Return the times of a table's rows."""
     names = [_words(name) for name in table.names]
-    leading = range(min(len(names), 40))
+    leading = range(len(names) if len(names) <= 100 else 40)
     days = [at for at in leading if table.holds(at, dates.is_date)]
     clocks = [at for at in leading if table.holds(at, dates.is_clock_time) and at not in days]
     parts = {

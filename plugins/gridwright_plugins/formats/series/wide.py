@@ -43,7 +43,7 @@ def by_step(table: Table) -> Table:
         return table
     groups = _groups(table)
     taken = {step.position for steps in groups.values() for step in steps}
-    if not groups or not _has_whole_days(table, min(taken)):
+    if not groups or not _has_whole_days(table, taken):
         return table
     first = next(iter(groups.values()))
     alike = {
@@ -117,8 +117,9 @@ def _steps(matches: list[tuple[int, re.Match[str]]]) -> list[_Step]:
         if not usual or not set(numbers) >= set(range(1, usual + 1)):
             return []
         return _labelled(matches, [str(number) for number in numbers])
-    if minutes[0] and minutes[-1] in (0, 1439) and not matches[0][1]["until"]:
-        minutes[-1] = 1440  # The day's last step ends at the next midnight.
+    first, last = (0, -1) if minutes[len(minutes) // 2] > minutes[len(minutes) // 3] else (-1, 0)
+    if minutes[first] and minutes[last] in (0, 1439) and not matches[0][1]["until"]:
+        minutes[last] = 1440  # The day's last step ends at the next midnight.
     return _labelled(matches, [f"{minute // 60}:{minute % 60:02}" for minute in minutes])
 
 
@@ -130,18 +131,20 @@ def _labelled(matches: list[tuple[int, re.Match[str]]], labels: list[str]) -> li
     return steps
 
 
-def _has_whole_days(table: Table, first_step: int) -> bool:
+def _has_whole_days(table: Table, steps: set[int]) -> bool:
     """Whether each row is a day. Numbered columns beside times of day are meters or buses."""
-    leading = range(first_step)
-    names = [plain(table.names[at]) for at in leading]
-    dated = [at for at in leading if table.holds(at, is_date)]
+    names = [plain(name) for name in table.names]
+    leading = [at for at in range(len(names)) if at < min(steps)]
+    dated = [at for at in range(len(names)) if at not in steps and table.holds(at, is_date)]
+    if dated and dated[0] > max(steps):
+        leading = [*range(max(steps) + 1, len(names))]
     if dated:
         of_day = {
             split_stamp(cell).minute for row in table.rows[:50] for cell in row[dated[0] :][:1]
         }
         if len(of_day) > 1:
             return False
-    elif not any(re.search("date|day|datum|tag", name) for name in names) or any(
+    elif not any(re.search("date|day|datum|tag", names[at]) for at in leading) or any(
         len(cell.strip()) > 8 for at in leading if "date" in names[at] for cell in table.sample[at]
     ):
         return False
