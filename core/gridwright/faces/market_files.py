@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -24,6 +25,8 @@ from gridwright.v1.series_pb2 import Series
 from gridwright.v1.study_pb2 import Study
 
 KEYS_OF_READING = ("unit", "time_zone", "date_order", "stamps", "decimal", "encoding", "sheet")
+_REMEDY_OF_STUDIES = re.compile(r";[^;]*`(gaps|year|align|time_zone)\b[^;]*$")
+"""These keys cannot be given to the market tools, or mean something else there."""
 _LARGEST_MODEL = 8 << 20
 
 
@@ -63,7 +66,8 @@ def read_history(
 def reading_notes(file: AnyPath, found: Mapping[str, Series]) -> list[str]:
     """Return what was assumed in reading a history."""
     notes = dict.fromkeys(note for series in found.values() for note in series.notes)
-    return [f"{os.fspath(file)}: {note}." for note in notes]
+    about_prices = (note for note in notes if "energy in each step, or power" not in note)
+    return [f"{os.fspath(file)}: {_REMEDY_OF_STUDIES.sub('', note)}." for note in about_prices]
 
 
 def read_scenarios(file: AnyPath) -> PriceScenarios:

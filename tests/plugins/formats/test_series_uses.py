@@ -8,6 +8,7 @@ import pytest
 
 import gridwright
 from gridwright import StudyError
+from gridwright.faces.market_files import read_history, reading_notes
 from support import make_study
 
 HOUR, CHICAGO = dt.timedelta(hours=1), "America/Chicago"
@@ -154,3 +155,10 @@ def test_a_study_in_json_is_read_as_json(tmp_path):
     (path := tmp_path / "study.json").write_text(json.dumps(study, indent="\t").replace("/", r"\/"))
     loaded = gridwright.load_study(path)
     assert (loaded.sites[0].name, loaded.horizon.discount_rate) == (name, 1e-05)
+
+
+def test_the_market_tools_suggest_only_what_they_take(file):
+    path = file("time,day_ahead", np.tile(LOAD, 4), "2023-03-11", HOUR / 4)["file"]
+    history = read_history(path, {"prices": None}, None, {"time_zone": CHICAGO})
+    [note] = reading_notes(path, history)
+    assert note.endswith("so it is taken as standard time all year.")

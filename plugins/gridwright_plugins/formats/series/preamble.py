@@ -26,7 +26,10 @@ _TIMES_ARE = re.compile(
     rf"(?: (?:are|is|given|shown|stated|reported|expressed|in))* \(?)({ZONE})"
 )
 _ANY_TIMES = re.compile(r"(time|date|datetime|timestamp|stamp|hour)s?|zeit(en|angaben|stempel)?")
-_UNIT = r"(?:[^\s,;()\[\]]{1,7} ?(?:/|per) ?)?(?:(?:[kmg] ?)?wh?|(?:kilo|mega)?watt(?:[- ]?hour)?s?)(?![\w/])"
+_UNIT = (
+    r"(?:[^\s,;()\[\]]{1,7} ?(?:/|per) ?)?"
+    r"(?:(?:[kmg] ?)?wh?|(?:kilo|mega)?watt(?:[- ]?hour)?s?)(?![\w/])"
+)
 _UNIT_IS = re.compile(rf"(?:\b(?:in|en) |[(\[]|, )({_UNIT})", re.I)
 _ABOUT_VALUES = re.compile(
     r"(?i)\b(values?|data|readings?|usage|consumption|energy|demand|load|prices?|power|total)\b"
