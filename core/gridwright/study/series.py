@@ -83,7 +83,7 @@ def series_warnings(study: Study, table: SeriesTable) -> Iterator[str]:
     """Yield what was assumed in reading the series, and what is lost in laying them out."""
     calendar, noted = table.calendar, defaultdict(list)
     for name, series in sorted(study.series.items()):
-        notes = [*series.notes, table._fillings.get(name), _fixed_clock_note(series, study)]
+        notes = [*series.notes, *table._fillings.get(name, ()), _fixed_clock_note(series, study)]
         for note in dict.fromkeys(filter(None, notes)):
             noted[note].append(f"series.{name}")
     for note, paths in noted.items():
