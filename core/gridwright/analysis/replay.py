@@ -190,12 +190,16 @@ def _lost_load(context: Context, result: Result) -> tuple[Array, Array]:
     """Return each scenario's kWh not served and hours of shedding, in a mean year."""
     kwh, hours = np.zeros((2, context.scenarios.count))
     for period, reported in zip(context.periods, result.periods, strict=True):
-        shed = np.zeros(len(context.steps))
-        for trace in reported.traces:
-            if trace.name == "unserved_kw" and not trace.technology:
-                kw = np.array(trace.values)
-                shed += kw * (kw > TOLERANCE * context.typical_kw(trace.site))
         share = len(period.stage.years) / context.study.horizon.years
-        kwh[period.scenarios] += share * (context.steps.yearly_hours @ shed)
-        hours[period.scenarios] += share * (context.steps.yearly_hours @ (shed > 0))
+        for spell in (None, *context.spells):
+            steps, operation = context.steps_in(spell), spell.name if spell else ""
+            shed = np.zeros(len(steps))
+            for trace in reported.labelled_traces if spell else reported.traces:
+                name = trace.name.removeprefix(f"{operation}: ")
+                is_of_site = name == "unserved_kw" and not trace.technology
+                if trace.contingency == operation and (is_of_site or name.endswith("_unserved_kw")):
+                    kw = np.array(trace.values)
+                    shed += kw * (kw > TOLERANCE * context.typical_kw(trace.site))
+            kwh[period.scenarios] += share * (steps.yearly_hours @ shed)
+            hours[period.scenarios] += share * (steps.yearly_hours @ (shed > 0))
     return kwh, hours

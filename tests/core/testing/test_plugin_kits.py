@@ -54,6 +54,38 @@ class TestRefrigeratedWarehouse(TechnologyKit):
     }
 
 
+class TestBoiler(TechnologyKit):
+    plugin = TECHNOLOGIES["boiler"]
+    keys = {"cost_per_kw": 50, "efficiency": 0.8, "fuel_price": 0.04}
+
+    def study(self):
+        study = super().study()
+        study["sites"][0]["demands"] = {"heat": "temperature"}
+        return study
+
+
+class TestBuiltInHeatPump(TestBoiler):
+    plugin = TECHNOLOGIES["heat_pump"]
+    keys = {"cost_per_kw": 50, "cop": [1, "sun"]}
+
+
+class TestVehicleFleet(TechnologyKit):
+    plugin = TECHNOLOGIES["vehicle_fleet"]
+    keys = {
+        "vehicles": 4,
+        "kwh_per_day": 30,
+        "vehicle_kw": 11,
+        "arrive_hour": 17.25,
+        "leave_hour": 7,
+    }
+    keys |= {"cost_per_kw": 50, "discharge": True, "battery_kwh": 60, "charge_efficiency": 0.9}
+
+
+class TestEmissions(FormulationKit):
+    plugin = FORMULATIONS["emissions"]
+    keys = {"grid_kg_per_kwh": 0.5, "price_per_tonne": 150, "hourly_clean_share": 0.5}
+
+
 class TestZeroNetEnergy(FormulationKit):
     plugin = FORMULATIONS["zero_net_energy"]
     keys = {}

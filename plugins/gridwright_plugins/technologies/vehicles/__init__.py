@@ -84,7 +84,7 @@ class VehicleFleet(Technology[pb.VehicleFleet]):
         missed: Any = np.zeros(len(unit.steps))
         if fleet.may_miss.any():
             missed = unit.variable("missed", upper=fleet.room_kwh * fleet.may_miss, typical=typical)
-            unit.report("missed_kwh", missed)
+            unit.report("charge_unserved_kw", missed / fleet.kwh_per_kw)
         for steps, allowed in fleet.shortfalls(unit.capacity()):
             unit.require("full at departure", lacking <= missed + allowed, steps, unit="kWh")
         unit.report("charge_kw", charge)
@@ -96,7 +96,9 @@ class VehicleFleet(Technology[pb.VehicleFleet]):
         fleet, nothing = _Fleet(self.options, unit), np.zeros(len(unit.steps))
         charge, lacking = unit.trace("charge_kw"), unit.trace("lacking_kwh")
         discharge = unit.trace("discharge_kw") if self.options.discharge else nothing
-        missed = unit.trace("missed_kwh") if fleet.may_miss.any() else nothing
+        missed = (
+            unit.trace("charge_unserved_kw") * fleet.kwh_per_kw if fleet.may_miss.any() else nothing
+        )
         least, most = fleet.charge_range()
         unit.between("vehicles' charging", least, charge, most)
         unit.between("vehicles' discharge", 0.0, discharge, fleet.most_kw)
@@ -120,6 +122,8 @@ class _Fleet:
         count = listed * unit.growth(Driver("vehicles", unit.asset.spec.name))[0, -1]
         each = unit.context.series.signal(options.kwh_per_day, unit.period.swaps)[stays.arrival]
         self._needed_kwh = count * np.maximum(each, 0.0) * (stays.share > 0)
+        self.kwh_per_kw = options.charge_efficiency * unit.steps.hours
+        """What the batteries gain from a kW in one step."""
         self._full_kw = count * options.vehicle_kw
         self.most_kw: Array = self._full_kw * stays.share
         spare = count * options.battery_kwh * (1.0 - options.min_soc) * options.discharge
@@ -170,9 +174,7 @@ class _Fleet:
             unit.produce(discharge, "vehicles")
         unit.pay_variable_om(charge + discharge)
         if self.may_miss.any():
-            unit.pay_per_kwh(
-                "unserved_energy", missed / (efficiency * unit.steps.hours), self._price
-            )
+            unit.pay_per_kwh("unserved_energy", missed / self.kwh_per_kw, self._price)
         if unit.spell and self._ends[-1] and not self.stays.closes[-1]:
             normally = unit.normally("lacking_kwh")[unit.spell.stand_ins[-1:]]
             unit.refill((lacking[-1:] - missed[-1:] - normally) / efficiency)
