@@ -10,6 +10,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gridwright.analysis.outputs import Alternatives as Alternatives
     from gridwright.analysis.outputs import Assessment as Assessment
     from gridwright.analysis.outputs import Frontier as Frontier
     from gridwright.analysis.solicitation.outputs import Need as Need
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from gridwright.facade import load_study as load_study
     from gridwright.facade import solve as solve
     from gridwright.facade import validate as validate
+    from gridwright.faces.analyses import alternatives as alternatives
     from gridwright.faces.analyses import assess as assess
     from gridwright.faces.analyses import bill as bill
     from gridwright.faces.analyses import frontier as frontier
@@ -47,6 +49,7 @@ if TYPE_CHECKING:
     from gridwright.v1.study_pb2 import Study as Study
 
 _HOMES = {
+    "Alternatives": "analysis.outputs",
     "Assessment": "analysis.outputs",
     "Frontier": "analysis.outputs",
     "GridwrightError": "errors",
@@ -60,6 +63,7 @@ _HOMES = {
     "Study": "v1.study_pb2",
     "StudyError": "errors",
     "Sweep": "faces.sweep",
+    "alternatives": "faces.analyses",
     "assess": "faces.analyses",
     "backtest": "faces.markets",
     "bid": "faces.markets",

@@ -43,6 +43,7 @@ FORMULATIONS = {
     },
     "islanding": {"outages": [{"start": "2025-01-06 20:00", "hours": 1}], "critical_share": 0.2},
     "lindistflow": {"min_voltage": 0.97},
+    "near_optimal": {"cost_limit": 3e6, "technology": "battery", "price": 1000, "cost_weight": 1},
     "nwa_timing": {"unbuilt": "deferred"},
     "one_of": {},
     "reserves": {"products": [{"name": "regulation", "price": 0.03, "direction": "both"}]},

@@ -20,7 +20,7 @@ from gridwright_cli.summary import table
 
 _MONEY = ",.0f"
 _MOST_PLANS = 9
-_VERDICTS = {
+VERDICTS = {
     result_pb2.STATUS_OPTIMAL: "",
     result_pb2.STATUS_FEASIBLE: " (not every solve was proven within the gap)",
     result_pb2.STATUS_INFEASIBLE: ": infeasible; `gridwright solve` says why, if the study is",
@@ -45,7 +45,7 @@ def deliver(
 
 def summarise_frontier(frontier: pb.Frontier) -> str:
     """Return each point's cost and risk, and the plans side by side."""
-    parts = [f"{frontier.study}: cost-risk frontier{_VERDICTS[frontier.status]}"]
+    parts = [f"{frontier.study}: cost-risk frontier{VERDICTS[frontier.status]}"]
     points = [(str(n), point) for n, point in enumerate(frontier.points, start=1)]
     if plans := [(n, point.plan) for n, point in points if point.HasField("plan")]:
         tail = f"at {frontier.confidence * 100:g}%"
@@ -65,7 +65,7 @@ def summarise_assessment(assessment: pb.Assessment) -> str:
         f"{assessment.samples:,} sampled futures" if assessment.samples else f"{count:,} future(s)"
     )
     title = f"a plan over {over}" if count else "assessment"
-    parts = [f"{assessment.study}: {title}{_VERDICTS[assessment.status]}"]
+    parts = [f"{assessment.study}: {title}{VERDICTS[assessment.status]}"]
     if assessment.HasField("performance"):
         parts += [_side_by_side("Plan", [("", assessment.plan)]), _performance(assessment)]
     if assessment.sweep:

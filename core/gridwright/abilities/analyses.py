@@ -10,6 +10,7 @@ from gridwright.interfaces.plugin import Plugin
 from gridwright.study.rules import broken_rules
 from gridwright.system.context import Context
 from gridwright.v1.abilities_pb2 import AssessRequest, BillRequest, FrontierRequest
+from gridwright.v1.alternatives_pb2 import Alternatives, AlternativesRequest
 from gridwright.v1.analysis_pb2 import Assessment, AssessmentOptions, Frontier
 from gridwright.v1.bill_pb2 import Bills
 
@@ -45,6 +46,24 @@ class TraceFrontier(Ability[FrontierRequest, Frontier]):
         return frontier(engine_of(call), request.study, request.options)
 
 
+class FindAlternatives(Ability[AlternativesRequest, Alternatives]):
+    """The least and the most of each decision, among plans that cost nearly the least."""
+
+    name = "alternatives"
+    request_type = AlternativesRequest
+    response_type = Alternatives
+
+    def check(self, request: AlternativesRequest, call: Call) -> None:
+        from gridwright.analysis.alternatives import checked
+
+        checked(Context(request.study, call.registry), request.options)
+
+    def run(self, request: AlternativesRequest, call: Call) -> Alternatives:
+        from gridwright.analysis.alternatives import alternatives
+
+        return alternatives(engine_of(call), request.study, request.options)
+
+
 class AssessPlan(Ability[AssessRequest, Assessment]):
     """A plan's cost and lost load over many futures."""
 
@@ -69,4 +88,4 @@ class AssessPlan(Ability[AssessRequest, Assessment]):
 
 @hookimpl
 def gridwright_abilities() -> list[type[Plugin]]:
-    return [BillStudy, TraceFrontier, AssessPlan]
+    return [BillStudy, TraceFrontier, FindAlternatives, AssessPlan]

@@ -1,7 +1,8 @@
-"""A frontier or an assessment as pandas frames, as JSON and as files."""
+"""A frontier, alternatives or an assessment as pandas frames, as JSON and as files."""
 
 from __future__ import annotations
 
+import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -11,8 +12,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from gridwright.results import Table, to_json, write_folder, write_tables
 from gridwright.system.fixed import DECISIONS
+from gridwright.v1 import alternatives_pb2, result_pb2
 from gridwright.v1 import analysis_pb2 as pb
-from gridwright.v1 import result_pb2
 from gridwright.v1.plan_pb2 import FixedPlan
 
 if TYPE_CHECKING:
@@ -79,6 +80,40 @@ class Frontier(_Output):
         return {
             "points": (["point", "status", *names], rows),
             "decisions": _decisions("point", [(n, point.plan) for n, point in points]),
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Alternatives(_Output):
+    """How far each decision can move at nearly the least cost. `result` holds everything."""
+
+    result: alternatives_pb2.Alternatives = field()
+    _stem = "alternatives"
+
+    @property
+    def ranges(self) -> pd.DataFrame:
+        """Each decision's least, best and most, with the proven bound and the cost at each end."""
+        return self.table("ranges")
+
+    @property
+    def decisions(self) -> pd.DataFrame:
+        """What the best plan and the plan at each end build, retire, upgrade and expand."""
+        return self.table("decisions")
+
+    def _tables(self) -> dict[str, Table]:
+        names = ["technology", "site", "branch", "option", "unit"]
+        rows, plans = [], [("best", self.result.best_plan)]
+        for each in self.result.ranges:
+            keys, ends = [getattr(each, name) for name in names], (each.least, each.most)
+            most = math.inf if _word(each.most.status) == "unbounded" else each.most.amount
+            proofs = (x for e in ends for x in (*_given(e, ["bound"]), e.cost, _word(e.status)))
+            rows.append([*keys, each.least.amount, each.best, most, *proofs])
+            for word, end in zip(("least", "most"), ends, strict=True):
+                plans.append((" ".join(filter(None, [word, *keys])), end.plan))
+        proven = [f"{end}_{x}" for end in ("least", "most") for x in ("bound", "cost", "status")]
+        return {
+            "ranges": ([*names, "least", "best", "most", *proven], rows),
+            "decisions": _decisions("plan", plans),
         }
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from gridwright.abilities.calling import Caller
 from gridwright.analysis.inputs import read_futures, read_result
-from gridwright.analysis.outputs import Assessment, Frontier
+from gridwright.analysis.outputs import Alternatives, Assessment, Frontier
 from gridwright.errors import StudyError
 from gridwright.facade import load_study, with_solver
 from gridwright.faces.files import StudySource, opened, registry_for
@@ -21,6 +21,7 @@ from gridwright.v1.abilities_pb2 import (
     FrontierRequest,
     GenerateRequest,
 )
+from gridwright.v1.alternatives_pb2 import AlternativesOptions, AlternativesRequest
 from gridwright.v1.analysis_pb2 import AssessmentOptions, FrontierOptions, Futures
 from gridwright.v1.bill_pb2 import Bills
 from gridwright.v1.result_pb2 import Progress, Result
@@ -70,6 +71,45 @@ def frontier(
     caller = Caller.of(registry, workers, ray, progress, cancelled)
     options = FrontierOptions(points=points, limits=limits, confidence=confidence)
     return Frontier(caller.run("frontier", FrontierRequest(study=study, options=options)))
+
+
+def alternatives(
+    study: StudySource,
+    *,
+    within: float | None = None,
+    only: Iterable[str] = (),
+    by_site: bool = False,
+    through_year: int | None = None,
+    precision: float | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    backend: str | None = None,
+    strategy: str | None = None,
+    workers: int | None = None,
+    ray: str | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    cancelled: Callable[[], bool] | None = None,
+    registry: Registry | None = None,
+) -> Alternatives:
+    """Find the least and the most of each decision, among plans `within` a share of the best cost.
+
+    The arguments up to `precision` are the fields of `AlternativesOptions`, and the rest are those
+    of `solve`. `gap` applies to the best plan, and `time_limit` to each solve.
+    """
+    caller = Caller.of(registry_for(study, registry), workers, ray, progress, cancelled)
+    options = AlternativesOptions(
+        within=within,
+        only=[only] if isinstance(only, str) else only,
+        by_site=by_site,
+        through_year=through_year,
+        precision=precision,
+    )
+    with opened(study, caller.registry) as (given, _):
+        given = with_solver(
+            given, gap=gap, time_limit=time_limit, backend=backend, strategy=strategy
+        )
+        request = AlternativesRequest(study=given, options=options)
+        return Alternatives(caller.run("alternatives", request))
 
 
 def assess(

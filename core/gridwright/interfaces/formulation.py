@@ -44,6 +44,8 @@ class Formulation(Plugin, Generic[Options]):
     plans_for_all: ClassVar[bool] = False
     """Whether the plan still decides everything, though `counts` leaves some costs out. Otherwise
     those are taken to be the costs of other parties, who make their own choices."""
+    wraps_objective: ClassVar[bool] = False
+    """Whether it builds on the objective that the others leave, and so runs after them."""
     holds_in_contingencies: ClassVar[bool] = False
     """Whether its `operate` and `check` steps for sites and periods also run in each contingency."""
 

@@ -192,7 +192,8 @@ class Context:
     def _switch_on_formulations(self) -> Iterator[Formulation[Any]]:
         study, installed = self.study, self.registry.of_kind("formulation")
         names = {*study.formulations, *(n for n, f in installed.items() if f.needed_by(study))}
-        for name in sorted(names):
+        last = {name for name, plugin in installed.items() if plugin.wraps_objective}
+        for name in sorted(names, key=lambda name: (name in last, name)):
             path = f"formulations.{name}"
             with self._collecting():
                 plugin = self.registry.find("formulation", name, path)
