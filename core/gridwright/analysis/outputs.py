@@ -112,7 +112,7 @@ class Alternatives(_Output):
                 plans.append((" ".join(filter(None, [word, *keys])), end.plan))
         proven = [f"{end}_{x}" for end in ("least", "most") for x in ("bound", "cost", "status")]
         return {
-            "ranges": ([*names, "least", "best", "most", *proven], rows),
+            "ranges": ([*names, "least", "best", "most", *proven], iter(rows)),
             "decisions": _decisions("plan", plans),
         }
 
