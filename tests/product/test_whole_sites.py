@@ -189,6 +189,15 @@ def test_a_third_party_keeps_a_type_name_that_is_now_built_in():
     assert registry_of(HeatPump).find("technology", "heat_pump") is HeatPump
 
 
+def test_a_plugin_that_may_not_expect_an_outage_is_doubted():
+    pump = {"name": "pump", "type": "heat_pump", "cost_per_kw": 1}
+    keys = {"registry": registry_of(HeatPump), "formulations": {"islanding": {"outages": [OUTAGE]}}}
+    own = study([pump, DIESEL], {"demands": {"heat": 30}}, {"temperature": 20 * SUN}, **keys)
+    plan = solved(own, registry=keys["registry"])
+    assert any("pump at site does not say" in warning for warning in plan.result.warnings)
+    assert plan.result.explanation.do_nothing.feasible
+
+
 def islanded(**outage):
     return {"formulations": {"islanding": {"outages": [OUTAGE | outage]}}}
 

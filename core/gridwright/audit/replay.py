@@ -158,6 +158,15 @@ class UnitReplay(ReplayScope, UnitScope):
         """Return one of its traces in normal operation, over the modelled steps."""
         return ReplayScope(self.record.normal or self.record, self.label).trace(name)
 
+    def _doubt_spell(self) -> None:
+        draws = any(flow.asset is self.asset and not flow.is_output for flow in self.site.flows)
+        if self.spell and draws and not self.asset.technology.handles_spells:
+            self.plan.findings.warnings[f"{self.label.place} spell"] = (
+                f"The plugin behind {self.label.place} does not say that it handles an outage that "
+                "is not foreseen. It must end each as it began, and may be held to a whole day's "
+                "need in part of one; see its dispatch in labelled_traces.csv."
+            )
+
     def refill(self, kwh: Array) -> None:
         """Restate what `UnitOperation.refill` pays."""
         if self.contingency and self.contingency.per_year:
@@ -197,6 +206,7 @@ class SiteReplay(ReplayScope, SiteScope):
             with entered_by(unit.asset.technology.name, self.costs):
                 unit.asset.technology.check(unit)
             unit._check_contract()
+            unit._doubt_spell()
             for name, net in unit._net_of_demands():
                 unit.equal(name, unit.trace(name), net)
         self.unserved = self._shed("unserved", self.load, self.lost_load_price())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -32,20 +32,28 @@ def allow_essentials(study: Study, context: Context) -> list[str]:
     """Leave the size of each essential technology open in a baseline's study, and say so."""
     if context not in _found:
         _found[context] = list(_suppliers_needed(context))
-    carriers, notes = dict(_found[context]), []
+    needed, notes = _found[context], []
+    if needed:
+        names, carriers = zip(
+            *((asset.spec.name, carrier) for asset, carrier in needed), strict=True
+        )
+        notes.append(f"It may build {_listed(names)}, to meet the demand for {_listed(carriers)}.")
+    suppliers = {asset for asset, _ in needed}
     for site in study.sites:
         for spec, asset in zip(site.technologies, context.assets_at[site.name], strict=True):
-            note = asset.technology.prepare_baseline(spec)
-            if asset in carriers:
-                note = (
-                    f"It may build {spec.name}, since the demand for {carriers[asset]} must be met."
-                )
-            if note:
+            if note := asset.technology.prepare_baseline(spec):
                 notes.append(note)
-                for stage in filter(asset.may_build, context.stages):
-                    year = stage.first_year
-                    study.fixed.investments.add(site=site.name, technology=spec.name, year=year)
+            for stage in (
+                filter(asset.may_build, context.stages) if note or asset in suppliers else ()
+            ):
+                study.fixed.investments.add(
+                    site=site.name, technology=spec.name, year=stage.first_year
+                )
     return list(dict.fromkeys(notes))
+
+
+def _listed(names: Iterable[str]) -> str:
+    return " and ".join(dict.fromkeys(names))
 
 
 def _suppliers_needed(context: Context) -> Iterator[tuple[Asset, str]]:

@@ -34,6 +34,9 @@ class Technology(Plugin, ABC, Generic[Options]):
     """
 
     exports_by_default: ClassVar[bool] = False
+    handles_spells: ClassVar[bool] = False
+    """It heeds `unit.spell`, or has no rule that joins steps. Otherwise a spell in which it draws
+    power gets a warning, since a day's need might be packed into a few hours."""
     is_equipment: ClassVar[bool] = True
     """Its capacity is bought, so a capital cost that is missing or tiny draws a warning."""
     is_dispatched: ClassVar[bool] = True

@@ -68,6 +68,7 @@ class HeatPump(Technology[pb.HeatPump]):
     """A heat pump, chiller or electric boiler."""
 
     name = "heat_pump"
+    handles_spells = True
     options_type = pb.HeatPump
     _yields_name = True
 

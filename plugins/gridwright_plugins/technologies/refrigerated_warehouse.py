@@ -16,6 +16,7 @@ class RefrigeratedWarehouse(Technology[pb.RefrigeratedWarehouse]):
     """A chiller that keeps a leaky store inside a range of temperatures."""
 
     name = "refrigerated_warehouse"
+    handles_spells = True
     options_type = pb.RefrigeratedWarehouse
     is_dispatched = False
 

@@ -90,3 +90,12 @@ variants:
       study.formulations.islanding: {outages: [{start: '2025-01-06 01:00', hours: 2, per_year: 0.5}]}
       study.formulations.emissions.price_per_tonne: 100
     answer: {objective: 376}
+  spare solar cannot be dumped as heat to raise the share, so 0.6 of 2,640 kWh takes 264 from storage:
+    set:
+      study.sites.0.demands: {heat: 10}
+      study.sites.0.technologies:
+        - {name: pv, type: solar, profile: sun, existing_kw: 500, max_kw: 500}
+        - {name: battery, type: storage, cost_per_kwh: 1, max_kw: 500}
+        - {name: heater, type: heat_pump, cop: 1, existing_kw: 300, max_kw: 300}
+      study.formulations.emissions.hourly_clean_share: 0.6
+    answer: {built: {battery: {kwh: 264}}}

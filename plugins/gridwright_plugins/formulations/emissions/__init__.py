@@ -97,6 +97,8 @@ class Emissions(Formulation[pb.Emissions]):
         self._pay(normal, tally)
         for name, amount, most, unit in self._goals(normal, tally):
             normal.require(name, Expr.of(amount) <= most, stream="emissions goals", unit=unit)
+        for site, name, kw in self._waste(tally):
+            site.require(name, kw <= 0.0, stream="emissions goals")
 
     def check_year(self, periods: Sequence[PeriodReplay]) -> None:
         normal = periods[0]
@@ -105,6 +107,8 @@ class Emissions(Formulation[pb.Emissions]):
         kwh = max(tally.used_kwh.item(), normal.typical_kw)
         for name, amount, most, unit in self._goals(normal, tally):
             normal.at_most(name, amount, most, kwh * (1.0 if unit == "kWh" else 1e-4))
+        for site, name, kw in self._waste(tally):
+            site.at_most(name, kw, 0.0)
         self._record(normal, tally)
 
     def check_totals(self, plan: PlanReplay) -> None:
@@ -172,6 +176,12 @@ class Emissions(Formulation[pb.Emissions]):
             shares = _by_year(getattr(options, key), years, 0.0)[years >= options.from_year]
             if share := shares.max(initial=0.0):
                 yield key, kwh, tally.used_kwh * (1.0 - share), "kWh"
+
+    def _waste(self, tally: Tally) -> Iterator[tuple[Any, str, Any]]:
+        """Yield what must not be dumped, or spare solar run through a heat pump would be clean use."""
+        if self.options.renewable_share or self.options.hourly_clean_share:
+            for site, carrier, kw in tally.dumped_kw:
+                yield site, f"no {carrier} made only to be dumped", kw
 
     def _pay(self, normal: Operation | PeriodReplay, tally: Tally) -> None:
         years = normal.period.stage.years

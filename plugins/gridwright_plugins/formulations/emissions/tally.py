@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ class Tally:
         """`imports` are each operation's kW from the grid, where it is not exporting."""
         nothing: Any = np.zeros(1)
         self.grid_tonnes = self.used_kwh = self.not_renewable_kwh = self.not_clean_kwh = nothing
+        self.dumped_kw: list[tuple[SiteScope, str, Any]] = []
+        """By site and carrier: how far what electricity makes of it exceeds its use."""
         self.fuel_tonnes: list[tuple[UnitScope, Any]] = []
         normal = operations[0]
         for operation, bought in zip(operations, imports, strict=True):
@@ -44,6 +46,7 @@ class Tally:
             other = refilled * (1.0 - mean_clean)
             for site in sites:
                 used, generated = _use_and_unclean_output(site)
+                self.dumped_kw += [(site, *each) for each in _made_beyond_use(site)]
                 self.used_kwh = self.used_kwh + steps.energy(used)
                 other = other + steps.energy(generated)
                 self.fuel_tonnes += [
@@ -58,6 +61,14 @@ class Tally:
     def all_fuel_tonnes(self) -> Any:
         """Return the tonnes from every technology's fuel."""
         return sum((tonnes for _, tonnes in self.fuel_tonnes), np.zeros(1))
+
+
+def _made_beyond_use(site: SiteScope) -> Iterator[tuple[str, Any]]:
+    electric = {flow.asset for flow in site.flows if flow.asset and not flow.is_output}
+    for carrier in site.demands:
+        flows = site.flows_of(carrier)
+        if made := [flow.kw for flow in flows if flow.is_output and flow.asset in electric]:
+            yield carrier, sum(made) - sum(flow.kw for flow in flows if not flow.is_output)
 
 
 def _use_and_unclean_output(site: SiteScope) -> tuple[Any, Any]:

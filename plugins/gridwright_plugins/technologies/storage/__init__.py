@@ -53,6 +53,7 @@ class Storage(Technology[storage_pb2.Storage]):
     """Storage with losses, a state-of-charge window, and capacity that fades with use."""
 
     name = "storage"
+    handles_spells = True
     options_type = storage_pb2.Storage
 
     @property

@@ -28,6 +28,7 @@ class VehicleFleet(Technology[pb.VehicleFleet]):
     """Vehicles that must leave full, and the chargers that they share."""
 
     name = "vehicle_fleet"
+    handles_spells = True
     options_type = pb.VehicleFleet
     _yields_name = True
 
