@@ -3,6 +3,8 @@
 
 import { randomUUID } from "node:crypto";
 import { readdirSync } from "node:fs";
+import { mkdir, readFile, stat, writeFile } from "node:fs/promises";
+import { basename, dirname, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 
@@ -41,8 +43,20 @@ function* lost(given, kept, field) {
   }
 }
 
+function refuse(violations) {
+  if (!violations.length) return;
+  const [{ field, description, file }] = violations;
+  const message = file ? description : `${field}: ${description}`;
+  throw new ServiceError(grpc.status.INVALID_ARGUMENT, message, violations);
+}
+
+/** The ASCII of a text, which every encoding and way of quoting leaves as it is. */
+const skeleton = (text) => text.replace(/[^!-~]|[\\']/g, "");
+
 export class Client {
   #stubs;
+  #types;
+  #abilities;
   #metadata = new grpc.Metadata();
 
   /**
@@ -58,6 +72,7 @@ export class Client {
     const files = protos.flatMap((folder) => readdirSync(folder, { recursive: true }));
     const sources = files.filter((file) => file.endsWith(".proto"));
     const definitions = loader.loadSync(sources, { ...LOADING, includeDirs: protos });
+    this.#types = definitions;
     /** The messages, each with `serialize` and `deserialize`, and the services. */
     this.v1 = grpc.loadPackageDefinition(definitions).gridwright.v1;
 
@@ -83,11 +98,7 @@ export class Client {
   /** Call any unary method by name. It is retried, so a submission needs a `request_id`. */
   async call(method, request = {}) {
     const { requestSerialize, requestDeserialize } = this.#stub(method)[method];
-    const dropped = [...lost(request, requestDeserialize(requestSerialize(request)), "")];
-    if (dropped.length) {
-      const message = `${dropped[0].field}: ${dropped[0].description}`;
-      throw new ServiceError(grpc.status.INVALID_ARGUMENT, message, dropped);
-    }
+    refuse([...lost(request, requestDeserialize(requestSerialize(request)), "")]);
     const deadline = Date.now() + 1000 * this.timeoutSeconds;
     for (const retry = this.#retries(); ; ) {
       try {
@@ -101,9 +112,67 @@ export class Client {
     }
   }
 
-  /** Queue a solve, and return its job. The same `requestId` always gives the same job. */
-  submit(study, requestId = randomUUID()) {
-    return this.call("SubmitSolve", { study, request_id: requestId });
+  /**
+   * Queue a solve, and return its job. The same `requestId` always gives the same job. `fields` are
+   * further fields of the request, such as `labels` and `ttl`.
+   */
+  submit(study, requestId = randomUUID(), fields = {}) {
+    return this.call("SubmitSolve", { ...fields, study, request_id: requestId });
+  }
+
+  /** Return an ability's response, if that takes under 300 s. `fields` may hold `from_job`. */
+  async run(ability, request = {}, fields = {}) {
+    const asked = { ...fields, ability, request: await this.#packed(ability, request) };
+    const answer = await this.call("RunAbility", { ...asked, list_violations: true });
+    refuse(answer.field_violations);
+    return this.#unpacked(answer.response);
+  }
+
+  /** Queue an ability, and return its job. `fields` may also hold `request_id`, `labels` and `ttl`. */
+  async submitAbility(ability, request = {}, fields = {}) {
+    const asked = { ...fields, ability, request: await this.#packed(ability, request) };
+    return this.call("SubmitAbility", { request_id: randomUUID(), ...asked });
+  }
+
+  /** Return the response of an ability's job. */
+  async response(name) {
+    return this.#unpacked((await this.call("GetAbilityResponse", { name })).response);
+  }
+
+  /** Have the server read a study file, with the files that it names, which are sent too. */
+  async readStudy(path, overrides = {}) {
+    const text = (value) => (typeof value === "string" ? value : JSON.stringify(value));
+    const request = {
+      study_file: { name: path, content: await readFile(path) },
+      overrides: Object.entries(overrides).map(([key, value]) => ({ key, value: text(value) })),
+    };
+    // The server says which files it needs, but gets only those that the study spells out.
+    const texts = [request.study_file.content.toString(), ...request.overrides.map((o) => o.value)];
+    const files = [];
+    for (const name of (await this.run("read_study", { ...request, list_files: true })).paths) {
+      const file = resolve(dirname(path), name.trim().replaceAll("\\", "/"));
+      const isSpelt = texts.some((each) => skeleton(each).includes(skeleton(name)));
+      if (isSpelt && (await stat(file).catch(() => null))?.isFile()) {
+        files.push({ name, content: await readFile(file) });
+      }
+    }
+    return (await this.run("read_study", { ...request, files })).study;
+  }
+
+  /** Return a job's `report.html`, with `report.xlsx` for a solve, and write them in `folder`. */
+  async report(name, folder) {
+    let pieces;
+    const afresh = () => (pieces = new Map()); // A stream that broke starts again.
+    for await (const piece of this.#stream("StreamReport", { name }, afresh)) {
+      const file = basename(piece.name);
+      pieces.set(file, [...(pieces.get(file) ?? []), piece.content]);
+    }
+    const files = [...pieces].map(([file, contents]) => [file, Buffer.concat(contents)]);
+    if (folder) {
+      await mkdir(folder, { recursive: true });
+      for (const [file, content] of files) await writeFile(join(folder, file), content);
+    }
+    return Object.fromEntries(files);
   }
 
   /** Yield a job's changes until it ends, resuming after a break. */
@@ -146,14 +215,34 @@ export class Client {
     return this.result(name);
   }
 
+  async #packed(ability, request) {
+    this.#abilities ??= (await this.call("GetCatalog")).plugins.filter((p) => p.kind === "ability");
+    const type = request["@type"] ?? this.#abilities.find((p) => p.name === ability)?.options_type;
+    if (!type) return undefined; // The server says what was probably meant.
+    const name = type.split("/").pop();
+    this.#type(name);
+    return { ...request, "@type": `type.googleapis.com/${name}` };
+  }
+
+  #unpacked(response) {
+    if (response?.type_url) this.#type(response.type_url.split("/").pop());
+    return response;
+  }
+
+  #type(name) {
+    if (name in this.#types) return;
+    throw new TypeError(`no .proto file defines ${name}; add its folder to the option \`protos\``);
+  }
+
   #stub(method) {
     const stub = this.#stubs.find((candidate) => method in candidate);
     if (!stub) throw new TypeError(`no service has the method ${method}`);
     return stub;
   }
 
-  async *#stream(method, request) {
+  async *#stream(method, request, onStart = () => {}) {
     for (let retry = this.#retries(); ; ) {
+      onStart();
       const responses = this.#stub(method)[method](request, this.#metadata);
       responses.on("error", () => {}); // The loop below sees every error but our own cancel.
       try {
