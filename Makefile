@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 BENCHMARKS ?= cross_check site_case hospital full_size growth hedging bilevel cluster large_tree scenario_scaling \
 	feeder_123 service_load prices backtest load_years reading
 
-.PHONY: install dev demo test lint format proto reference promise bench
+.PHONY: install dev demo test test-lowest lint format proto reference promise bench
 
 install: .venv/installed
 dev: .venv/dev-installed
@@ -33,6 +33,13 @@ demo: install
 
 test: dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(PYTEST_FLAGS)
+
+# The oldest releases that pyproject.toml admits, on the tests that touch each of them.
+test-lowest: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest/bin/python --resolution lowest-direct --editable '.[postgres]' \
+		$$(grep '^pytest' constraints.txt)
+	.venv-lowest/bin/python -m pytest tests/product/test_dependencies.py $(PYTEST_FLAGS)
 
 lint: dev
 	$(BIN)/ruff check .

@@ -42,10 +42,10 @@ def check(name: str, request: Message, engine: Engine) -> None:
 def summary(result: Any, engine: Engine) -> Job:
     """Return what a job shows of its result, and note in that result if the job resumed."""
     noted = result.method if isinstance(result, Result) else result
-    field = noted.DESCRIPTOR.fields_by_name.get("notes")
-    has_notes = field is not None and field.is_repeated and field.type == field.TYPE_STRING
-    if has_notes and getattr(engine.resources.checkpoint, "has_resumed", False):
-        noted.notes.append(_RESUMED)
+    lists = [f.name for f in noted.DESCRIPTOR.fields if f.is_repeated and f.type == f.TYPE_STRING]
+    place = next((name for name in ("notes", "warnings") if name in lists), None)
+    if place and getattr(engine.resources.checkpoint, "has_resumed", False):
+        getattr(noted, place).append(_RESUMED)
     field = result.DESCRIPTOR.fields_by_name.get("status")
     has_status = (
         field is not None and field.enum_type is Status.DESCRIPTOR and not field.is_repeated

@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 from support import ROOT
-from support.serving import SMALL_COST, Postgres, Server, certificate, free_port, small_study
+from support.serving import SMALL_COST, Server, certificate, free_port, small_study
 
 DEPLOY = ROOT / "deploy"
 TOKEN = "ann-0123456789abcdef"
@@ -29,12 +29,6 @@ POD = DEPLOYMENT["spec"]["template"]["spec"]
 [CONTAINER] = POD["containers"]
 POD_ENVIRONMENT = {entry["name"]: entry.get("value") for entry in CONTAINER["env"]}
 SECRETS = ("GRIDWRIGHT_SERVE_TLS_CERT", "GRIDWRIGHT_SERVE_TLS_KEY", "GRIDWRIGHT_SERVE_TOKENS")
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres() as running:
-        yield running
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import psutil
 import pytest
 import sqlalchemy as sql
@@ -20,18 +21,7 @@ from gridwright_services.store import schema
 from gridwright_services.store.database import Database
 from gridwright_services.store.jobs import JobStore, Submission
 from gridwright_services.store.leases import MOST_INTERRUPTIONS, Leases
-from support.serving import SMALL_COST, Postgres, Server, stunt, until
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres() as running:
-        yield running
-
-
-@pytest.fixture(params=["sqlite", "postgres"])
-def url(request):
-    return request.getfixturevalue("postgres").new_database() if request.param == "postgres" else ""
+from support.serving import SMALL_COST, Server, rounds_in, stunt, until
 
 
 @pytest.fixture
@@ -63,7 +53,8 @@ def test_twenty_rounds_of_kill_9(url, database, tmp_path):
         Server(tmp_path, *flags) as server,
         server.client(retry_seconds=300) as client,
     ):
-        watched = client.submit(stunt("linger", 600)).name
+        watched = client.submit(stunt("count", 600, tmp_path / "rounds")).name
+        until(lambda: len(rounds_in(tmp_path / "rounds")) > 3)
         watching = pool.submit(
             lambda: [u for change in client.watch(watched) for u in change.progress]
         )
@@ -80,10 +71,15 @@ def test_twenty_rounds_of_kill_9(url, database, tmp_path):
                 with contextlib.suppress(psutil.NoSuchProcess):
                     chance.choice(until(server.tasks)).kill()
         names += [future.result().name for future in submissions]
+        attempts, done = client.get_job(watched).attempts, len(rounds_in(tmp_path / "rounds"))
+        until(lambda: len(rounds_in(tmp_path / "rounds")) > done + 2)
         client.cancel(watched)
         # One watch went through every restart, and saw what a new one sees.
         assert watching.result() == [u for c in client.watch(watched) for u in c.progress]
-        assert client.get_job(watched).attempts > 1
+        assert attempts > 1
+        # Each attempt went on with the next round, or at worst did the last one again.
+        assert set(np.diff(rounds_in(tmp_path / "rounds"))) <= {0, 1}
+        assert "resumed" in client.result(watched).method.notes[-1]
         client.delete(watched)
         assert_one_result_each(client, database, names)
         assert any(job.attempts > 1 for job in client.list_jobs())

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import http.client
 import ipaddress
 import json
 import os
@@ -37,12 +38,17 @@ def small_study(**keys):
     return make_study(**SMALL | keys)
 
 
-def stunt(act, seconds=0):
+def stunt(act, seconds=0, journal="", **keys):
     """Return the small study with a strategy that misbehaves."""
-    study = small_study(explain={"skip": True})
+    study = small_study(explain={"skip": True}, **keys)
     study.solver.strategy = "stunt"
-    study.solver.options["stunt"].Pack(StuntOptions(act=act, seconds=seconds))
+    study.solver.options["stunt"].Pack(StuntOptions(act=act, seconds=seconds, journal=str(journal)))
     return study
+
+
+def rounds_in(journal):
+    """Return the rounds that the stunt `count` has ended, over all its attempts."""
+    return [int(word) for word in journal.read_text().split()] if journal.exists() else []
 
 
 def comparable(result):
@@ -84,7 +90,7 @@ def free_port():
 class Server:
     """`gridwright serve` in its own process, with the plugins of `service_lab` installed."""
 
-    def __init__(self, folder, *flags, line=None, environment=None):
+    def __init__(self, folder, *flags, line=None, environment=None, within=()):
         self.folder = Path(folder)
         package = self.folder / "site" / "lab-1.0.dist-info"
         package.mkdir(parents=True)
@@ -94,7 +100,7 @@ class Server:
         self._environment = os.environ | {"PYTHONPATH": path} | (environment or {})
         port = free_port()
         own = [sys.executable, "-m", "gridwright_cli", "serve", "--port", port, *flags]
-        self._line = list(map(str, line or [*own, "--data", self.folder / "data"]))
+        self._line = list(map(str, line or [*within, *own, "--data", self.folder / "data"]))
 
     def __enter__(self):
         return self.start()
@@ -126,6 +132,14 @@ class Server:
         with contextlib.suppress(psutil.NoSuchProcess):
             return [task for forker in forkers for task in forker.children()]
         return []
+
+    def readiness(self):
+        """Return the status and the text of /readyz. It needs --metrics-port."""
+        port = self.events("listening")[-1]["metrics_port"]
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+            connection.request("GET", "/readyz")
+            response = connection.getresponse()
+            return response.status, response.read().decode()
 
     def events(self, name):
         lines = (self.folder / "log").read_text().split("\n")[:-1]
@@ -174,6 +188,48 @@ class Postgres:
         run("pg_ctl", "start", "-l", f"{folder}/log", "-o", f"-h 127.0.0.1 -p {port} -k ''")
         self._cleanup.callback(run, "pg_ctl", "stop", "-m", "immediate")
         return f"postgresql://tester@127.0.0.1:{port}/postgres"
+
+
+class PgBouncer:
+    """The real pooler in transaction mode, with fewer connections than a server opens."""
+
+    def __init__(self, url):
+        if not (program := shutil.which("pgbouncer", path=f"/usr/sbin:{os.environ['PATH']}")):
+            pytest.skip("PgBouncer is not installed")
+        self._program, self._behind, self._port = program, sql.make_url(url), free_port()
+        self.url = self._behind.set(host="127.0.0.1", port=self._port).render_as_string(False)
+
+    def __enter__(self):
+        self._folder, behind = tempfile.TemporaryDirectory(), self._behind
+        folder = Path(self._folder.name)
+        folder.chmod(0o755)
+        (folder / "users").write_text(f'"{behind.username}" "{behind.password or ""}"\n')
+        (folder / "settings.ini").write_text(
+            f"[databases]\n* = host={behind.host} port={behind.port or 5432}\n[pgbouncer]\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {self._port}\nunix_socket_dir =\n"
+            f"auth_type = trust\nauth_file = {folder}/users\npool_mode = transaction\n"
+            "default_pool_size = 3\nserver_round_robin = 1\n"
+        )
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        self._folder.cleanup()
+
+    def start(self):
+        def is_listening():
+            with socket.socket() as probe:
+                return probe.connect_ex(("127.0.0.1", self._port)) == 0
+
+        user = "nobody" if os.geteuid() == 0 else None
+        line = [self._program, "--quiet", f"{self._folder.name}/settings.ini"]
+        self.process = subprocess.Popen(line, user=user)
+        until(is_listening)
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
 
 
 def certificate(folder, name, issuer=None):

@@ -16,8 +16,7 @@ from gridwright.engine import Engine
 from gridwright.errors import GridwrightError, PluginError, StudyError
 from gridwright.interfaces.ability import Call
 from gridwright.registry import Registry, default_registry
-from gridwright.solving.checkpoint import Shelf
-from gridwright.solving.finished import digest_of, keep_result, recall_result
+from gridwright.solving.finished import Finished
 from gridwright.solving.host import InterruptedAtLimitError
 from gridwright.solving.pool import Pool
 from gridwright.solving.run import Resources
@@ -90,12 +89,11 @@ class Caller:
         return Limits(deadline=self.engine.deadline, cancelled=self.engine.cancelled)
 
     def solve(self, study: Study) -> Result:
-        shelf = self.engine.resources.checkpoint
-        if not isinstance(shelf, Shelf):
-            return self.engine.solve(study)
-        key = f"solve {digest_of(study)}"
-        if (result := recall_result(shelf, key)) is None:
-            keep_result(shelf, key, result := self.engine.solve(study))
+        finished = Finished(self.engine.resources.checkpoint, "solve")
+        if (result := finished.recall(study)) is None:
+            result = self.engine.solve(study)
+            if not self.limits.reached():
+                finished.keep(study, result)
         return result
 
     def pool(self, tasks: int, heavy: bool = True) -> AbstractContextManager[Pool]:

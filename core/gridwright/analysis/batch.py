@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +10,8 @@ from typing import Any, TypeVar
 
 from gridwright.algebra.solution import Limits
 from gridwright.engine import Engine
+from gridwright.solving.checkpoint import Shelf
+from gridwright.solving.finished import Finished
 from gridwright.solving.host import InterruptedAtLimitError
 from gridwright.solving.run import Resources
 from gridwright.system.context import Context
@@ -48,7 +51,11 @@ class Batch:
     """An engine's limits and listener, held across many solves."""
 
     def __init__(self, engine: Engine) -> None:
-        resources = replace(engine.resources, checkpoint=None)
+        # A file holds the state of one solve, and a shelf those of many.
+        place = engine.resources.checkpoint
+        resources = replace(
+            engine.resources, checkpoint=place if isinstance(place, Shelf) else None
+        )
         self.engine = replace(engine, resources=resources, listener=None)
         self._listener = engine.listener
         self._limits = Limits(deadline=engine.deadline, cancelled=engine.cancelled)
@@ -76,10 +83,12 @@ class Batch:
         if not items or self.limit:
             return answers
         self.say(title)
-        if len(items) == 1:
-            return [work(self.engine, items[0])]
-        said = time.monotonic()
-        for answer in self._spread(work, items, size * len(items) > _WORTH_WORKERS):
+        finished = Finished(self.engine.resources.checkpoint, work)
+        answers += itertools.takewhile(lambda kept: kept is not None, map(finished.recall, items))
+        rest, said = items[len(answers) :], time.monotonic()
+        for answer in self._spread(work, rest, size * len(rest) > _WORTH_WORKERS):
+            if not self.limit:
+                finished.keep(items[len(answers)], answer)
             answers.append(answer)
             if time.monotonic() > said + 1.0:
                 self.say(f"{title}: {len(answers):,} of {len(items):,}")
@@ -87,7 +96,11 @@ class Batch:
         return answers
 
     def _spread(self, work: Any, items: Sequence[Any], heavy: bool) -> Iterator[Any]:
-        job = _Job(replace(self.engine, resources=Resources(workers=1)), work)
+        if len(items) <= 1:
+            yield from (work(self.engine, item) for item in items)
+            return
+        alone = Resources(workers=1, checkpoint=self.engine.resources.checkpoint)
+        job = _Job(replace(self.engine, resources=alone), work)
         with self.engine.resources.pool(self.engine.registry, len(items), heavy) as pool:
             # Waves keep what is finished if a limit is reached; long ones leave workers less idle.
             wave = 1 if pool.size == 1 else pool.size * min(max(len(items) // 20, 2), 16)

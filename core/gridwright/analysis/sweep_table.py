@@ -40,7 +40,8 @@ def sweep_table(sweep: Sweep) -> dict[str, list[Any]]:
 def sweep_json(sweep: Sweep) -> str:
     """Return every run, with named figures as objects and absent ones as null."""
     runs = [_plain(run) for run in sweep.runs]
-    return json.dumps({"study": sweep.study, "runs": runs}, indent=2, ensure_ascii=False)
+    notes = {"notes": list(sweep.notes)} if sweep.notes else {}
+    return json.dumps({"study": sweep.study, "runs": runs, **notes}, indent=2, ensure_ascii=False)
 
 
 def _plain(run: Sweep.Run) -> dict[str, Any]:
