@@ -69,7 +69,9 @@ def kind_of(field: Any) -> str:
         f"{sign} {getattr(rule, key):g}" for key, sign in BOUNDS.items() if rule.HasField(key)
     ]
     listed = f"list of {kind}" if field.is_repeated else kind
-    return ", ".join([listed, *limits, *["required"] * rule.required])
+    return ", ".join(
+        [listed, *limits, *["or a calendar year"] * rule.plan_year, *["required"] * rule.required]
+    )
 
 
 def sections(message: Any, title: str, comments: dict[str, str], seen: set[Any]) -> Iterator[str]:

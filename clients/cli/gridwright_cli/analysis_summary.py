@@ -12,6 +12,7 @@ import click
 
 from gridwright.faces.files import write_files
 from gridwright.faces.report import report
+from gridwright.study.years import Dated, year_number
 from gridwright.v1 import analysis_pb2 as pb
 from gridwright.v1 import result_pb2
 from gridwright.v1.files_pb2 import File
@@ -54,7 +55,7 @@ def summarise_frontier(frontier: pb.Frontier) -> str:
             for n, point in points
         ]
         header = ["point", "CVaR limit", "expected cost", f"VaR {tail}", f"CVaR {tail}"]
-        parts += [table(header, rows), _side_by_side("Plan at each point", plans)]
+        parts += [table(header, rows), _side_by_side(frontier, "Plan at each point", plans)]
     return "\n\n".join([*parts, *(f"Warning: {warning}" for warning in frontier.warnings)])
 
 
@@ -67,7 +68,10 @@ def summarise_assessment(assessment: pb.Assessment) -> str:
     title = f"a plan over {over}" if count else "assessment"
     parts = [f"{assessment.study}: {title}{VERDICTS[assessment.status]}"]
     if assessment.HasField("performance"):
-        parts += [_side_by_side("Plan", [("", assessment.plan)]), _performance(assessment)]
+        parts += [
+            _side_by_side(assessment, "Plan", [("", assessment.plan)]),
+            _performance(assessment),
+        ]
     if assessment.sweep:
         parts += _sweep(assessment)
     if assessment.HasField("information"):
@@ -88,7 +92,7 @@ def _span(estimate: pb.Estimate, form: str = _MONEY) -> str:
     return "too few samples" if ends == ["-", "-"] else " to ".join(shown)
 
 
-def _side_by_side(title: str, plans: Sequence[tuple[str, Any]]) -> str:
+def _side_by_side(dated: Dated, title: str, plans: Sequence[tuple[str, Any]]) -> str:
     if len(plans) > _MOST_PLANS:
         title += f" ({_MOST_PLANS} of them; --out DIR writes them all)"
         plans = [plans[n * (len(plans) - 1) // (_MOST_PLANS - 1)] for n in range(_MOST_PLANS)]
@@ -99,7 +103,12 @@ def _side_by_side(title: str, plans: Sequence[tuple[str, Any]]) -> str:
     if not cells:
         return f"{title}\n  Build nothing."
     rows = [
-        [what, str(year), str(node), *(amounts.get(name, "-") for name, _ in plans)]
+        [
+            what,
+            str(year_number(dated, year)),
+            str(node),
+            *(amounts.get(name, "-") for name, _ in plans),
+        ]
         for (year, node, what), amounts in sorted(cells.items())
     ]
     return f"{title}\n{table(['decision', 'year', 'node', *(name for name, _ in plans)], rows)}"
@@ -159,7 +168,7 @@ def _sweep(assessment: pb.Assessment) -> Iterator[str]:
     yield f"Protection\n{table(header, rows)}"
     plans = [(f"{x.protection:g}", x.plan) for x in assessment.sweep if x.HasField("plan")]
     if plans:
-        yield _side_by_side("Plan at each level", plans)
+        yield _side_by_side(assessment, "Plan at each level", plans)
     if assessment.HasField("recommended_protection"):
         yield f"Recommended protection: {assessment.recommended_protection:g}."
 

@@ -36,7 +36,7 @@ class SweepStudy(Ability[SweepRequest, Sweep]):
 
     def run(self, request: SweepRequest, call: Call) -> Sweep:
         self.check(request, call)  # A mistake in the last value should not wait for the solves.
-        sweep = Sweep(study=request.study.name)
+        sweep = Sweep(study=request.study.name, first_year=request.study.horizon.first_year or None)
         for number, case in enumerate(request.cases, start=1):
             if call.cancelled():
                 break

@@ -51,6 +51,7 @@ def assess(engine: Engine, study: Study, options: AssessmentOptions) -> Assessme
         futures = _futures(context, options)
         neutral = neutral and neutral_context(context, options)
     answer = Assessment(
+        first_year=study.horizon.first_year or None,
         study=study.name,
         plan=plan,
         samples=futures.draws,

@@ -31,7 +31,12 @@ def frontier(engine: Engine, study: Study, options: FrontierOptions) -> Frontier
     cvar = _without_horizon_terms(study, options)
     batch, work = Batch(engine), functools.partial(_point, context.original)
     size = operating_values(context, len(context.periods))
-    answer = Frontier(study=study.name, confidence=cvar.confidence, warnings=context.warnings())
+    answer = Frontier(
+        study=study.name,
+        first_year=study.horizon.first_year or None,
+        confidence=cvar.confidence,
+        warnings=context.warnings(),
+    )
     answer.warnings.extend(unchecked_days(context))
     ends = batch.map("Finding both ends", work, [cvar, changed(cvar, weight=1.0)], size)
     answer.points.extend(ends[:1])

@@ -6,6 +6,7 @@ import json
 import re
 from typing import Any
 
+from gridwright.study.years import year_number
 from gridwright.v1.result_pb2 import Status
 from gridwright.v1.sweep_pb2 import Sweep
 
@@ -33,7 +34,8 @@ def sweep_table(sweep: Sweep) -> dict[str, list[Any]]:
             r["sizes"].get(name, None if r["objective"] is None else 0.0) for r in runs
         ]
     for name in names("upgrade_years"):
-        columns[f"{name} upgrade year"] = [run["upgrade_years"].get(name) for run in runs]
+        years = (run["upgrade_years"].get(name) for run in runs)
+        columns[f"{name} upgrade year"] = [year and year_number(sweep, year) for year in years]
     return columns
 
 

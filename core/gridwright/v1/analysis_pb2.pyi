@@ -78,6 +78,7 @@ class Frontier(_message.Message):
     CONFIDENCE_FIELD_NUMBER: _builtins.int
     POINTS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    FIRST_YEAR_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     status: _result_pb2.Status.ValueType
@@ -88,6 +89,8 @@ class Frontier(_message.Message):
     """Which limit ended it early, if any."""
     confidence: _builtins.float
     """The confidence of VaR and CVaR."""
+    first_year: _builtins.int
+    """The calendar year of year 1, if the study gives it."""
     @_builtins.property
     def points(self) -> _containers.RepeatedCompositeFieldContainer[Global___FrontierPoint]:
         """From the cheapest plan to the safest."""
@@ -105,12 +108,15 @@ class Frontier(_message.Message):
         confidence: _builtins.float = ...,
         points: _abc.Iterable[Global___FrontierPoint] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        first_year: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "first_year", b"first_year"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["confidence", b"confidence", "limit", b"limit", "points", b"points", "status", b"status", "study", b"study", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "confidence", b"confidence", "first_year", b"first_year", "limit", b"limit", "points", b"points", "status", b"status", "study", b"study", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__first_year: _TypeAlias = _typing.Literal["first_year"]  # noqa: Y015
+    _WhichOneofArgType__first_year: _TypeAlias = _typing.Literal["_first_year", b"_first_year"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__first_year) -> _WhichOneofReturnType__first_year | None: ...
 
 Global___Frontier: _TypeAlias = Frontier  # noqa: Y015
 
@@ -333,6 +339,7 @@ class Assessment(_message.Message):
     RECOMMENDED_PROTECTION_FIELD_NUMBER: _builtins.int
     INFORMATION_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    FIRST_YEAR_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     status: _result_pb2.Status.ValueType
@@ -349,6 +356,8 @@ class Assessment(_message.Message):
     """The confidence of VaR and CVaR: that of the plan's result."""
     recommended_protection: _builtins.float
     """The level with the lowest expected cost, lost load included."""
+    first_year: _builtins.int
+    """The calendar year of year 1, if the study gives it."""
     @_builtins.property
     def plan(self) -> _result_pb2.Result:
         """The plan assessed, without its time series."""
@@ -389,13 +398,19 @@ class Assessment(_message.Message):
         recommended_protection: _builtins.float | None = ...,
         information: Global___InformationValue | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        first_year: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_recommended_protection", b"_recommended_protection", "information", b"information", "performance", b"performance", "plan", b"plan", "recommended_protection", b"recommended_protection"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "_recommended_protection", b"_recommended_protection", "first_year", b"first_year", "information", b"information", "performance", b"performance", "plan", b"plan", "recommended_protection", b"recommended_protection"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_recommended_protection", b"_recommended_protection", "confidence", b"confidence", "futures", b"futures", "information", b"information", "interval", b"interval", "limit", b"limit", "performance", b"performance", "plan", b"plan", "recommended_protection", b"recommended_protection", "samples", b"samples", "status", b"status", "study", b"study", "sweep", b"sweep", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "_recommended_protection", b"_recommended_protection", "confidence", b"confidence", "first_year", b"first_year", "futures", b"futures", "information", b"information", "interval", b"interval", "limit", b"limit", "performance", b"performance", "plan", b"plan", "recommended_protection", b"recommended_protection", "samples", b"samples", "status", b"status", "study", b"study", "sweep", b"sweep", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__first_year: _TypeAlias = _typing.Literal["first_year"]  # noqa: Y015
+    _WhichOneofArgType__first_year: _TypeAlias = _typing.Literal["_first_year", b"_first_year"]  # noqa: Y015
     _WhichOneofReturnType__recommended_protection: _TypeAlias = _typing.Literal["recommended_protection"]  # noqa: Y015
     _WhichOneofArgType__recommended_protection: _TypeAlias = _typing.Literal["_recommended_protection", b"_recommended_protection"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__first_year) -> _WhichOneofReturnType__first_year | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__recommended_protection) -> _WhichOneofReturnType__recommended_protection | None: ...
 
 Global___Assessment: _TypeAlias = Assessment  # noqa: Y015

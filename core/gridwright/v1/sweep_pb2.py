@@ -26,7 +26,7 @@ from gridwright.v1 import result_pb2 as gridwright_dot_v1_dot_result__pb2
 from gridwright.v1 import study_pb2 as gridwright_dot_v1_dot_study__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19gridwright/v1/sweep.proto\x12\rgridwright.v1\x1a\x1agridwright/v1/result.proto\x1a\x19gridwright/v1/study.proto\"\xb9\x01\n\x0cSweepRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12/\n\x05\x63\x61ses\x18\x02 \x03(\x0b\x32 .gridwright.v1.SweepRequest.Case\x1aS\n\x04\x43\x61se\x12&\n\x06values\x18\x01 \x03(\x0b\x32\x16.gridwright.v1.Setting\x12#\n\x05study\x18\x02 \x01(\x0b\x32\x14.gridwright.v1.Study\"%\n\x07Setting\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t\"\xb1\x04\n\x05Sweep\x12\r\n\x05study\x18\x01 \x01(\t\x12&\n\x04runs\x18\x02 \x03(\x0b\x32\x18.gridwright.v1.Sweep.Run\x12\r\n\x05notes\x18\x03 \x03(\t\x1a%\n\x06\x41mount\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\x1a+\n\x0bUpgradeYear\x12\x0e\n\x06\x62ranch\x18\x01 \x01(\t\x12\x0c\n\x04year\x18\x02 \x01(\x05\x1a\x8d\x03\n\x03Run\x12&\n\x06values\x18\x01 \x03(\x0b\x32\x16.gridwright.v1.Setting\x12%\n\x06status\x18\x02 \x01(\x0e\x32\x15.gridwright.v1.Status\x12\x16\n\tobjective\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12!\n\x14whole_year_objective\x18\x14 \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x03gap\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12,\n\x07savings\x18\x05 \x03(\x0b\x32\x1b.gridwright.v1.Sweep.Amount\x12*\n\x05sizes\x18\x06 \x03(\x0b\x32\x1b.gridwright.v1.Sweep.Amount\x12\x37\n\rupgrade_years\x18\x07 \x03(\x0b\x32 .gridwright.v1.Sweep.UpgradeYear\x12\x16\n\x0erecommendation\x18\x08 \x01(\t\x12\x10\n\x08warnings\x18\t \x03(\tB\x0c\n\n_objectiveB\x17\n\x15_whole_year_objectiveB\x06\n\x04_gapb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19gridwright/v1/sweep.proto\x12\rgridwright.v1\x1a\x1agridwright/v1/result.proto\x1a\x19gridwright/v1/study.proto\"\xb9\x01\n\x0cSweepRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12/\n\x05\x63\x61ses\x18\x02 \x03(\x0b\x32 .gridwright.v1.SweepRequest.Case\x1aS\n\x04\x43\x61se\x12&\n\x06values\x18\x01 \x03(\x0b\x32\x16.gridwright.v1.Setting\x12#\n\x05study\x18\x02 \x01(\x0b\x32\x14.gridwright.v1.Study\"%\n\x07Setting\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t\"\xd9\x04\n\x05Sweep\x12\r\n\x05study\x18\x01 \x01(\t\x12&\n\x04runs\x18\x02 \x03(\x0b\x32\x18.gridwright.v1.Sweep.Run\x12\r\n\x05notes\x18\x03 \x03(\t\x12\x17\n\nfirst_year\x18( \x01(\x05H\x00\x88\x01\x01\x1a%\n\x06\x41mount\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\x1a+\n\x0bUpgradeYear\x12\x0e\n\x06\x62ranch\x18\x01 \x01(\t\x12\x0c\n\x04year\x18\x02 \x01(\x05\x1a\x8d\x03\n\x03Run\x12&\n\x06values\x18\x01 \x03(\x0b\x32\x16.gridwright.v1.Setting\x12%\n\x06status\x18\x02 \x01(\x0e\x32\x15.gridwright.v1.Status\x12\x16\n\tobjective\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12!\n\x14whole_year_objective\x18\x14 \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x03gap\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12,\n\x07savings\x18\x05 \x03(\x0b\x32\x1b.gridwright.v1.Sweep.Amount\x12*\n\x05sizes\x18\x06 \x03(\x0b\x32\x1b.gridwright.v1.Sweep.Amount\x12\x37\n\rupgrade_years\x18\x07 \x03(\x0b\x32 .gridwright.v1.Sweep.UpgradeYear\x12\x16\n\x0erecommendation\x18\x08 \x01(\t\x12\x10\n\x08warnings\x18\t \x03(\tB\x0c\n\n_objectiveB\x17\n\x15_whole_year_objectiveB\x06\n\x04_gapB\r\n\x0b_first_yearb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,11 +40,11 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SETTING']._serialized_start=287
   _globals['_SETTING']._serialized_end=324
   _globals['_SWEEP']._serialized_start=327
-  _globals['_SWEEP']._serialized_end=888
-  _globals['_SWEEP_AMOUNT']._serialized_start=406
-  _globals['_SWEEP_AMOUNT']._serialized_end=443
-  _globals['_SWEEP_UPGRADEYEAR']._serialized_start=445
-  _globals['_SWEEP_UPGRADEYEAR']._serialized_end=488
-  _globals['_SWEEP_RUN']._serialized_start=491
-  _globals['_SWEEP_RUN']._serialized_end=888
+  _globals['_SWEEP']._serialized_end=928
+  _globals['_SWEEP_AMOUNT']._serialized_start=431
+  _globals['_SWEEP_AMOUNT']._serialized_end=468
+  _globals['_SWEEP_UPGRADEYEAR']._serialized_start=470
+  _globals['_SWEEP_UPGRADEYEAR']._serialized_end=513
+  _globals['_SWEEP_RUN']._serialized_start=516
+  _globals['_SWEEP_RUN']._serialized_end=913
 # @@protoc_insertion_point(module_scope)

@@ -240,8 +240,11 @@ class Sweep(_message.Message):
     STUDY_FIELD_NUMBER: _builtins.int
     RUNS_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    FIRST_YEAR_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
+    first_year: _builtins.int
+    """The calendar year of year 1, if the study gives it."""
     @_builtins.property
     def runs(self) -> _containers.RepeatedCompositeFieldContainer[Global___Sweep.Run]:
         """In the order asked for. A sweep that was cancelled holds only the first few."""
@@ -256,11 +259,14 @@ class Sweep(_message.Message):
         study: _builtins.str = ...,
         runs: _abc.Iterable[Global___Sweep.Run] | None = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        first_year: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "first_year", b"first_year"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["notes", b"notes", "runs", b"runs", "study", b"study"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "first_year", b"first_year", "notes", b"notes", "runs", b"runs", "study", b"study"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__first_year: _TypeAlias = _typing.Literal["first_year"]  # noqa: Y015
+    _WhichOneofArgType__first_year: _TypeAlias = _typing.Literal["_first_year", b"_first_year"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__first_year) -> _WhichOneofReturnType__first_year | None: ...
 
 Global___Sweep: _TypeAlias = Sweep  # noqa: Y015

@@ -22,6 +22,7 @@ from gridwright.api import (
 )
 from gridwright.v1.result_pb2 import CostLine, Result
 from gridwright.v1.study_pb2 import Study
+from gridwright_plugins.reports.sections.benefit_cost import figures
 
 Sheet = tuple[str, Sequence[str], Iterable[Sequence[Any]]]
 """A title, column names and rows."""
@@ -29,7 +30,10 @@ Sheet = tuple[str, Sequence[str], Iterable[Sequence[Any]]]
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _LONGEST_CELL = 32_767
 _MOST_ROWS = 20_000
-_NOT_BILLED = ("unserved_energy",)
+_NOT_BILLED = (
+    *("unserved_energy", "energy_supply", "generation_capacity", "transmission_capacity", "losses"),
+    *("carbon", "programme", "incentives_paid", "incentives_received", "retail_revenue"),
+)
 _OTHER_TABLES = ("technology_values", "capacity_values", "shortfalls", "scenarios")
 
 
@@ -78,6 +82,8 @@ def _sheets(result: Result) -> Iterator[Sheet]:
         counted = [line for line in result.costs if not line.outside_objective]
         yield "Cash flows", *_by_account(counted, ["year"])
         yield from _investment(result)
+        columns, tests = figures(result)
+        yield from [("Benefit-cost", [c.replace("_", " ") for c in columns], tests)] * bool(tests)
     named = tables(result)
     for name in ("costs", *_OTHER_TABLES):
         columns, rows = named[name]

@@ -94,7 +94,7 @@ def draw_heat_map(heat: HeatMap) -> str:
         )
         if value > 0:
             shown = f"{value / 1e3:.0f}k" if value >= 1e4 else f"{value:.{int(value < 10)}f}"
-            drawn.append(text(x + width / 2, y + 0.68 * height, shown, kind="note"))
+            drawn.append(text(x + width / 2, y + 0.68 * height, shown))
     size = f'viewBox="0 0 {_WIDE} {bottom + 22}"'
     svg = f'<svg {size} role="img" aria-label="{escape(heat.title)}">{"".join(drawn)}</svg>'
     return _figure(heat.title, svg, [(heat.unit, _RED, "bars")])

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from gridwright.api import Chart, Figures, Listing, Marks, Part, Section, recommendation
+from gridwright.api import Chart, Figures, Listing, Marks, Part, Section, recommendation, year_name
 from gridwright.v1.analysis_pb2 import Assessment, Estimate, Frontier
 from gridwright.v1.plan_pb2 import FixedPlan
 from gridwright_plugins.reports.sections.formats import headline, number
@@ -62,13 +62,13 @@ def _frontier(frontier: Frontier) -> Iterator[Part]:
         "The cheapest plan at each risk", x_label, "Expected cost, money", marks, from_zero=False
     )
     rows = [
-        [str(n), _decisions(p.plan), *map(number, (p.expected_cost, p.var, p.cvar))]
+        [str(n), _decisions(frontier, p.plan), *map(number, (p.expected_cost, p.var, p.cvar))]
         for n, p in points.items()
     ]
     yield Listing(["Point", "Builds", "Expected cost", "VaR", "CVaR"], rows, 2)
 
 
-def _decisions(plan: FixedPlan) -> str:
+def _decisions(dated: Frontier | Assessment, plan: FixedPlan) -> str:
     """Return a plan in brief. Where tree nodes differ, it gives the most that any builds."""
     built: dict[tuple[int, str], dict[int, float]] = defaultdict(lambda: defaultdict(float))
     for entry in plan.investments:
@@ -79,7 +79,7 @@ def _decisions(plan: FixedPlan) -> str:
     }
     steps |= {(entry.year, f"upgrade {entry.branch}") for entry in plan.upgrades}
     steps |= {(entry.year, f"expand {entry.branch}") for entry in plan.expansions}
-    listed = [f"{words} in year {year}" for year, words in sorted(steps)]
+    listed = [f"{words} in {year_name(dated, year)}" for year, words in sorted(steps)]
     return "; ".join(listed[:_MOST_STEPS] + ["and more"] * (len(listed) > _MOST_STEPS)) or "nothing"
 
 
@@ -141,7 +141,7 @@ def _protection(assessment: Assessment) -> Iterator[Part]:
     rows = [
         [
             f"{at.protection:g}",
-            _decisions(at.plan),
+            _decisions(assessment, at.plan),
             _given(at.performance, "expected_cost"),
             _given(at, "extra_cost"),
         ]
