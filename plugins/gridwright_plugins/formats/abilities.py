@@ -38,6 +38,8 @@ class ReadSeries(Ability[ReadSeriesRequest, ReadSeriesResponse]):
             found = [each.series if request.keep_unit else each.converted() for each in readings]
         for series, reading in zip(found, readings, strict=True):
             series.notes.extend(filter(None, [reading.doubts.standard_time]))
+            if len(reading.doubts.absent_steps):
+                series.notes.append("the hour that the clocks repeat is given only once")
             if request.keep_unit and reading.unit_doubt:
                 series.notes.append(f"{reading.unit_doubt}; set `unit`, such as kWh or kW")
         return ReadSeriesResponse(series=found, columns=readings[0].columns)

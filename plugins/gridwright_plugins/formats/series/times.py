@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import datetime
 import re
-import warnings
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gridwright.api import Array, Indices, Mask, Zone
+from gridwright.api import Indices, Mask, Zone
 from gridwright.v1.series_pb2 import Series
 from gridwright_plugins.formats.content import refusal
 from gridwright_plugins.formats.series import dates, preamble
-from gridwright_plugins.formats.series.numbers import is_number, parse_numbers, shown_mark
+from gridwright_plugins.formats.series.machine_times import (
+    iso_seconds,
+    numeric_stamps,
+    time_numbers,
+)
+from gridwright_plugins.formats.series.numbers import is_number
 from gridwright_plugins.formats.series.periods import steps_in_a_day
 from gridwright_plugins.formats.series.sources import Source
 from gridwright_plugins.formats.series.table import Table
@@ -43,10 +47,7 @@ _AGAIN = r"\(?(dst|\*|x|b)\)?"
 """What follows the hour that the clocks repeat, on its second pass."""
 _SUFFIX = re.compile(rf"$|({_AGAIN}|a|uhr|h)$|[-–/]|to\b|bis\b|\(ce")
 _MARKED_HOUR = re.compile(rf"(\d\d?)\s?(?:({_AGAIN}|a)|[-–]\s?\d\d?)")
-_TIMELY = re.compile(r"time|date|stamp|epoch|unix|zeit|datum|start")
-_ISO = re.compile(r"(19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d(:00)?")
 _EPOCH = datetime.date(1970, 1, 1)
-_LIMITS = np.array(["1900", "2201"], "datetime64[s]").astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,14 +131,14 @@ def read_times(table: Table, date_order: Series.DateOrder.ValueType) -> Times:
             "/".join(re.sub(r"[.,]0+$", "", c) for c in row) for row in zip(*columns, strict=True)
         ]
         date_order = Series.DATE_ORDER_YEAR_FIRST
-    elif len(names) > 1 and (found := _numeric_stamps(table, names)):
+    elif len(names) > 1 and (found := numeric_stamps(table, names)):
         used, cells = [found[0]], found[1]
         times = replace(times, columns=times.columns | {found[0]})
     else:
         _check_counted(table, times)
         return replace(times, is_counted=True, has_years=False)
     within_day = best(clocks) if clocks else parts.get("hour", parts.get("period"))
-    if within_day is None and (seconds := _iso_seconds(cells)) is not None:
+    if within_day is None and (seconds := iso_seconds(cells)) is not None:
         minutes, is_rounded = (seconds + 30) // 60, seconds % 60 > 0
         times = replace(times, minutes=minutes, is_rounded=is_rounded, is_tidy=used == [0])
     else:
@@ -196,25 +197,6 @@ def _has_times(table: Table, at: int) -> bool:
     return len({stamp.minute for stamp in dates.split_stamps(table.column(at)[:50])}) > 1
 
 
-def _iso_seconds(cells: list[str]) -> Indices | None:
-    if not _ISO.fullmatch(cells[0]) or len(set(map(len, cells))) > 1:
-        return None
-    try:
-        with warnings.catch_warnings(action="error"):
-            seconds = np.array(cells, "datetime64[s]").astype(np.int64)
-    except (ValueError, UserWarning):
-        return None
-    return seconds if _LIMITS[0] <= seconds.min() and seconds.max() < _LIMITS[1] else None
-
-
-def _numbers(table: Table, at: int, cells: list[str] | None = None) -> Array:
-    cells = cells or table.column(at)
-    values = parse_numbers(cells, shown_mark(table.sample[at]) or ".", table.lines, table.names[at])
-    if (missing := ~(np.abs(values) < 1e15)).any():
-        raise refusal(f"{table.names[at]!r} has no time; correct it", table.lines[missing.argmax()])
-    return values
-
-
 def _check_counted(table: Table, times: Times) -> None:
     """Rows are counted only where no column holds times in a form that is not understood."""
     for at, cells in enumerate(table.sample):
@@ -226,7 +208,7 @@ def _check_counted(table: Table, times: Times) -> None:
             fault = f"{cells[0][:40]!r} is not a time or a number"
             raise refusal(f"{fault}; write times as YYYY-MM-DD HH:MM", table.lines[0])
     if 0 in times.columns and len(table.rows) > 2 and table.holds(0, is_number):
-        counts = np.diff(_numbers(table, 0))
+        counts = np.diff(time_numbers(table, 0))
         # An hour of the day starts again, but a count must not skip.
         if (counts > 0).mean() > 0.99 and (odd := ~np.isclose(counts, counts[0], 0.05)).any():
             fault = "its first column counts the rows, and skips or repeats here"
@@ -235,27 +217,6 @@ def _check_counted(table: Table, times: Times) -> None:
 
 def _is_text_with_digits(cell: str) -> bool:
     return any(map(str.isdigit, cell)) and not is_number(cell)
-
-
-def _numeric_stamps(table: Table, names: list[str]) -> tuple[int, list[str]] | None:
-    """Return a column of yyyymmddhhmm, Unix times or spreadsheet days, as text."""
-    timely = (at for at, name in enumerate(names) if _TIMELY.search(name) or not (at or name))
-    at = next((at for at in timely if table.holds(at, is_number)), None)
-    if at is None:
-        return None
-    cells = [cell.strip() for cell in table.column(at)]
-    if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}", cell) for cell in cells):
-        return at, cells
-    values = _numbers(table, at)
-    for least, most, per_minute, origin, suffix in (
-        (2e4, 8e4, 1 / 1440, 25569, ""),
-        (3e8, 5e9, 60, 0, "Z"),
-        (3e11, 5e12, 60_000, 0, "Z"),
-    ):
-        if least < values.min() and values.max() < most:
-            minutes = np.round((values - origin) / per_minute).astype(np.int64)
-            return at, [f"{stamp}{suffix}" for stamp in minutes.astype("datetime64[m]")]
-    return None
 
 
 def _times_of_day(table: Table, at: int, parts: dict[str, int]) -> tuple[list[dates.Stamp], bool]:
@@ -267,7 +228,9 @@ def _times_of_day(table: Table, at: int, parts: dict[str, int]) -> tuple[list[da
         return [s._replace(minute=9999) if s.minute is None else s for s in stamps], False
     marked = {cell: _MARKED_HOUR.fullmatch(cell.lower().strip()) for cell in set(cells)}
     marks = [found[2] or "" if (found := marked[cell]) else "" for cell in cells]
-    hours = _numbers(table, at, [found[1] if (found := marked[cell]) else cell for cell in cells])
+    hours = time_numbers(
+        table, at, [found[1] if (found := marked[cell]) else cell for cell in cells]
+    )
     minutes = hours * 60 if hours.max() < 100 else hours // 100 * 60 + hours % 100
     minutes *= 24 if hours.max() <= 1 and (hours % 1).any() else 1
     is_numbered = hours.min() == 1 and hours.max() in (23, 24, 25) and "minute" not in parts
@@ -278,9 +241,9 @@ def _times_of_day(table: Table, at: int, parts: dict[str, int]) -> tuple[list[da
             raise refusal(f"{fault}; give whole days, or a column of times")
         minutes, is_numbered = numbers * (1440 // count), True
     elif "quarter" in parts:
-        minutes += (_numbers(table, parts["quarter"]) - 1) * 15 - 60
+        minutes += (time_numbers(table, parts["quarter"]) - 1) * 15 - 60
     elif "minute" in parts:
-        within = _numbers(table, parts["minute"])
+        within = time_numbers(table, parts["minute"])
         counts_from_one = hours.min() == 1 and hours.max() == 24 and within.min() > 0
         minutes += (within if np.ptp(within) else 0) - 60 * (counts_from_one and np.ptp(within) > 0)
     stamps = [
