@@ -11,7 +11,7 @@ import numpy as np
 from gridwright.algebra.expression import Array, Expr, Indices, Mask
 from gridwright.errors import StudyError
 from gridwright.model.block import BlockScope
-from gridwright.model.falling_tiers import Range, rewarded_excess
+from gridwright.model.falling_tiers import Range, Thresholds
 from gridwright.model.kwh_bank import bank_kwh
 from gridwright.model.settlement import Sale, Settlement, excess
 from gridwright.system.streams import DEMAND, ENERGY, EXPORT
@@ -189,8 +189,12 @@ class Billing:
                 "give every technology behind it a max_kw",
             )
 
+    @cached_property
+    def _thresholds(self) -> Thresholds:
+        return Thresholds(self.scope, self.rates.name)
+
     def _excess(self, name: str, stream: str, amount: Expr, ends: Range | None = None) -> Expr:
         """Return max(amount, 0), where less is better; or, given its ends, where more is."""
         if ends is not None:
-            return rewarded_excess(self.scope, self.rates.name, name, stream, amount, ends)
+            return self._thresholds.excess(name, stream, amount, ends)
         return excess(self.scope, name, stream, amount)

@@ -16,6 +16,7 @@ from gridwright.api import (
     hookimpl,
 )
 from gridwright_plugins.strategies.branching import branch_and_bound
+from gridwright_plugins.strategies.disjunctive import branch_on_sizes
 
 _LARGE_ROWS = 25_000
 """From here on, branch and cut spends its time in simplex, and interior-point solves win."""
@@ -28,6 +29,8 @@ class Direct(Strategy[Empty]):
     name = "direct"
 
     def solve(self, problem: Problem, run: Run) -> Outcome:
+        if run.solver().name == "auto" and (outcome := branch_on_sizes(problem, run)):
+            return outcome
         assembly = Assembly.of(problem)
         program = assembly.program
         run.progress(f"Solving {program.row_count:,} rows and {program.column_count:,} columns")

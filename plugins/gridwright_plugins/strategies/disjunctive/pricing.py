@@ -1,0 +1,76 @@
+"""Operates the blocks at a plan and its choices, for what it costs and for cuts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gridwright.api import Array, Program, Run, Solution, Status, least_violation, scale
+from gridwright_plugins.strategies.disjunctive.projection import Projection
+from gridwright_plugins.strategies.disjunctive.relaxation import Relaxation
+
+_ROOM = 1e-7
+"""In typical sizes. A plan may sit on a limit, which leaves an interior-point method no interior."""
+_NO_SHORTFALL = 1e-6
+
+
+class Pricing:
+    """Each solve cuts its own block, and every block of the same shape."""
+
+    def __init__(self, projections: Sequence[Projection], relaxation: Relaxation, run: Run) -> None:
+        self._projections, self._relaxation, self._run = projections, relaxation, run
+        self._solver = run.solver()
+        self.cuts_added = 0
+
+    def operate(self, number: int, values: Array, is_guess: bool = False) -> Solution:
+        """Solve a block with its links, and its binaries rounded, as in the relaxation's values.
+
+        A binary that is NaN is relaxed. The objective leaves out the cost of the links.
+        """
+        projection, limits = self._projections[number], self._run.limits
+        whole, count = projection.block.program, len(projection.block.links)
+        given = np.full(whole.column_count, np.nan)
+        given[projection.shared] = values[self._relaxation.columns[number]][
+            : len(projection.shared)
+        ]
+        given[count:] = np.where(projection.is_binary, np.round(given), np.nan)[count:]
+        is_held = ~np.isnan(given)
+        held = replace(whole.fixing(is_held, given[is_held]), integer=np.zeros_like(whole.integer))
+        found = self._solver.solve(held, replace(limits, cutoff=-np.inf))
+        if found.values is None and not found.limit and found.status is not Status.UNBOUNDED:
+            found = self._at_the_edge(number, held)
+        if found.values is not None and found.duals is not None:
+            self._share(number, found.duals, None if is_guess else values)
+        return self._run.credit(found)
+
+    def _at_the_edge(self, number: int, held: Program) -> Solution:
+        """Cut off what cannot be operated; or, if it all but can, operate it."""
+        scaled, limits = scale(held), self._run.limits
+        program = scaled.program
+        miss = self._solver.solve(least_violation(program), replace(limits, gap=1e-4))
+        if miss.values is None or miss.duals is None:
+            return replace(miss, values=None)
+        misses = miss.values[program.column_count :]
+        if misses.max(initial=0.0) > _NO_SHORTFALL:
+            cuts = self._projections[number].cuts(miss.duals / scaled.rows, is_ray=True)
+            self.cuts_added += self._relaxation.add(number, cuts)
+            return Solution(Status.INFEASIBLE)
+        room = _ROOM + misses.max(initial=0.0)
+        wider = replace(
+            program, row_lower=program.row_lower - room, row_upper=program.row_upper + room
+        )
+        return scaled.restore(self._solver.solve(wider, limits))
+
+    def _share(self, number: int, duals: Array, values: Array | None) -> None:
+        source = self._projections[number].block.program
+        for other, projection in enumerate(self._projections):
+            target = projection.block.program
+            if other == number:
+                self.cuts_added += self._relaxation.add(other, projection.cuts(duals))
+            elif target.matrix.shape == source.matrix.shape and source.cost.any():
+                ratio = np.abs(target.cost).sum() / np.abs(source.cost).sum()
+                self.cuts_added += self._relaxation.add(
+                    other, projection.cuts(duals * ratio), values
+                )
