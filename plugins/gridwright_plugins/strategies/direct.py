@@ -8,6 +8,7 @@ from google.protobuf.empty_pb2 import Empty
 
 from gridwright.api import (
     Assembly,
+    Limit,
     Outcome,
     Problem,
     Run,
@@ -29,12 +30,18 @@ class Direct(Strategy[Empty]):
     name = "direct"
 
     def solve(self, problem: Problem, run: Run) -> Outcome:
-        if run.solver().name == "auto" and (outcome := branch_on_sizes(problem, run)):
-            return outcome
+        by_sizes = branch_on_sizes(problem, run) if run.solver().name == "auto" else None
+        if by_sizes and by_sizes.limit is not Limit.STALLED:
+            return by_sizes
         assembly = Assembly.of(problem)
         program = assembly.program
         run.progress(f"Solving {program.row_count:,} rows and {program.column_count:,} columns")
-        return assembly.outcome(solve_assembly(assembly, run))
+        outcome = assembly.outcome(solve_assembly(assembly, run))
+        if by_sizes is None or not outcome.limit:
+            return outcome
+        best = min(outcome, by_sizes, key=lambda each: each.objective)
+        surest = max(outcome, by_sizes, key=lambda each: each.bound)
+        return replace(best, bound=surest.bound, word_of=surest.word_of, limit=outcome.limit)
 
 
 def solve_assembly(assembly: Assembly, run: Run) -> Solution:

@@ -173,7 +173,7 @@ class _Search:
         if not is_whole:
             column = int(odd.argmax())
             self._split(box, column, math.floor(plan[column]), math.ceil(plan[column]))
-        elif gains.max(initial=0.0) > 0 and lacking > 0.3 * self._allowed:
+        elif gains.sum() > 0.3 * max(lacking, self._allowed):
             self._split_size(box, int(gains.argmax()), plan)
         else:
             self._branch_and_cut(box, hull.program)
