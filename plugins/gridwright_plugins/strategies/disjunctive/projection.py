@@ -99,7 +99,7 @@ class Projection:
         totals.eliminate_zeros()
         terms = [totals.data * end[totals.indices] for end in self._ends]
         least, most, typical = (
-            np.bincount(entry_rows(totals), each, totals.shape[0])
+            np.bincount(entry_rows(totals), each, totals.shape[0]).astype(float)
             for each in (
                 np.minimum(*terms),
                 np.maximum(*terms),
@@ -163,7 +163,9 @@ class Projection:
         is_noise = np.abs(reduced) <= _NOISE * (terms + terms.mean())
         far = -np.sign(reduced) * _REACH * whole.typical[own]
         worst = np.where(np.isinf(worst) & is_noise, far, worst)
-        least = np.bincount(self._row_parts[inner], duals[inner] * sides[inner], count)
+        least = np.bincount(self._row_parts[inner], duals[inner] * sides[inner], count).astype(
+            float
+        )
         least = least + np.bincount(self._column_parts[own], reduced * worst, count)
         by_part = sparse.csr_array(
             (duals[inner], (self._row_parts[inner], inner)), (count, whole.row_count)
@@ -181,7 +183,8 @@ class Projection:
         """Move an interior-point solver's dust into the sides, at its worst, and drop empty cuts."""
         matrix, small = sparse.csr_array(matrix), self.program
         sizes = np.abs(matrix.data) * small.typical[matrix.indices]
-        reach = np.maximum(*(np.abs(self.project_ends()[side]) for side in (0, 1)))
+        reach = np.abs([small.lower, small.upper]).max(axis=0)
+        reach[: len(self.shared)] = np.abs(self._ends).max(axis=0)[self.shared]
         worst = np.abs(matrix.data) * np.minimum(reach, 1e30)[matrix.indices]
         is_dust = worst <= 1e-9 * sizes.max(initial=0.0)
         sides = sides - np.bincount(entry_rows(matrix), worst * is_dust, len(sides))
@@ -189,9 +192,3 @@ class Projection:
         matrix.eliminate_zeros()
         used = np.flatnonzero(np.diff(matrix.indptr))
         return Cuts(matrix[used], sides[used], parts[used])
-
-    def project_ends(self) -> tuple[Array, Array]:
-        """Return bounds on its columns that every operation respects."""
-        count, small = len(self.shared), self.program
-        lower, upper = (end[self.shared] for end in self._ends)
-        return np.append(lower, small.lower[count:]), np.append(upper, small.upper[count:])

@@ -77,7 +77,7 @@ def _is_suited(projection: Projection) -> bool:
     whole, is_binary = projection.block.program, projection.is_binary
     count = len(projection.block.links)
     is_small = projection.program.row_count <= min(_MOST_KEPT_ROWS, whole.row_count / 2)
-    is_small &= np.count_nonzero(whole.lower[:count] < whole.upper[:count]) <= _MOST_LINKS
+    is_small &= int((whole.lower[:count] < whole.upper[:count]).sum()) <= _MOST_LINKS
     return is_small and bool(
         (whole.lower[is_binary] == 0).all() & (whole.upper[is_binary] == 1).all()
     )
@@ -95,7 +95,8 @@ class _Search:
         self._numbers, self._turn = itertools.count(), 0
         self._open: list[_Box] = []
         self._closed, self._word_of = math.inf, ""
-        self._objective, self._point = math.inf, None
+        self._objective = math.inf
+        self._point: Point | None = None
 
     @property
     def _allowed(self) -> float:
