@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections import defaultdict
@@ -137,22 +138,24 @@ class Model(Problem):
 
     def sketch(self) -> Model | None:
         """Return the model on a few days instead of every step, and with dispatch shared."""
-        context, study = self.context, Study()
-        study.CopyFrom(context.original)
-        if context.steps.opens_cycle.sum() == 1 and context.steps.days > 200:
-            study.time.choose_days.count, study.time.choose_days.per_month = 1, True
-            study.time.link_storage = False
-        if self.block_count > 3 * sum(len(stage.nodes) for stage in context.stages):
-            study.uncertainty.dispatch = study.uncertainty.DISPATCH_SHARED
-        try:
-            sketch = (
-                None
-                if study == context.original
-                else Model(Context(study, context.registry), None, self._ceiling)
-            )
-        except StudyError:
-            return None
-        return sketch if sketch and sketch.master.column_count == self.master.column_count else None
+        context = self.context
+        is_year = context.steps.opens_cycle.sum() == 1 and context.steps.days > 200
+        has_many = self.block_count > 3 * sum(len(stage.nodes) for stage in context.stages)
+        for shares_dispatch in (True, False) if has_many else (False,):
+            study = Study()
+            study.CopyFrom(context.original)
+            if is_year:
+                study.time.choose_days.count, study.time.choose_days.per_month = 1, True
+                study.time.link_storage = False
+            if shares_dispatch:
+                study.uncertainty.dispatch = study.uncertainty.DISPATCH_SHARED
+            if study == context.original:
+                continue
+            with contextlib.suppress(StudyError):
+                sketch = Model(Context(study, context.registry), None, self._ceiling)
+                if sketch.master.column_count == self.master.column_count:
+                    return sketch
+        return None
 
     def operation(self, number: int) -> tuple[Operation, list[Cost]]:
         """Write one period's operation, and return it with all its costs."""

@@ -33,7 +33,7 @@ _GRACE_SECONDS = 1.0
 _FEASIBLE = 2
 _DEVEX = 1
 _PRIMAL_OR_DUAL = 0
-_FEW_INTEGERS = 60
+_FEW_INTEGERS = 600
 _SLOW_TO_START = (
     "mip_heuristic_run_feasibility_jump",
     "mip_heuristic_run_rins",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
 from typing import Any
 
@@ -33,6 +34,7 @@ _HASTY, _CAREFUL, _NEVER = 1e-3, 1e-6, 1e-14
 _FAR = 1e4
 """In typical sizes."""
 _ROOM = 1e-7
+_SHORT_ROWS = 100_000
 
 
 class Piqp(Backend[Empty]):
@@ -45,7 +47,10 @@ class Piqp(Backend[Empty]):
     def solve(self, program: Program, limits: Limits) -> Solution:
         import piqp  # noqa: F401  # Once here, instead of in every forked process.
 
-        # It holds the GIL, has no time limit and can crash, so it always gets its own process.
+        # It holds the GIL, has no time limit and can crash, so it gets a process of its own. A
+        # worker is such a process already, and need not be stopped in the middle of a short solve.
+        if os.environ.get("GRIDWRIGHT_WORKER") == "1" and program.row_count <= _SHORT_ROWS:
+            return _solve(program, limits)
         return isolated(self.name, lambda _: _solve(program, limits), limits)
 
 

@@ -39,6 +39,9 @@ class Forms:
         flipped = self._factors < 0
         self._row_lower = np.where(flipped, own.row_upper, own.row_lower)
         self._row_upper = np.where(flipped, own.row_lower, own.row_upper)
+        (_, lower), (_, upper) = self._sides(np.zeros(coupling.shape[1]))
+        self.is_open = np.isinf(upper - lower)[:width]
+        """Which columns lack a bound, whatever the links."""
 
     def program(self, links: Array) -> Program | None:
         """Return the program at these link values, or None if two bounds cross."""
@@ -79,6 +82,11 @@ class Forms:
         result = np.zeros(len(price))
         result[rows] = price[rows] / self._factors[rows]
         return result
+
+    def long_duals(self, row_duals: Array) -> Array:
+        """Return the duals of the forms that are rows, given those of the original rows."""
+        by_form = np.bincount(self._form, row_duals * self._factors, len(self._floor))
+        return by_form[self._own.column_count :].astype(float)
 
     def _sides(self, links: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         shift = self._coupling @ links

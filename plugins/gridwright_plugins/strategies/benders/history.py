@@ -6,53 +6,56 @@ price. Weighted as the master weighs their cuts, they are the duals of the whole
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gridwright.api import Array, Indices
+from gridwright_plugins.strategies.benders.cuts import BARRIER
+from gridwright_plugins.strategies.benders.sharing import SparseDuals
 
 _ROUNDS_KEPT = 24
+_SERIALS_IN_A_ROUND = 1 << 24
 
 
-class Share(NamedTuple):
-    """The master's weight on one of a block's cuts."""
+class Shares(NamedTuple):
+    """The master's weights on a block's cuts."""
 
-    round: int
-    weight: float
-    parts: Indices | None
-    """The parts whose cost it bounds; None for a feasibility cut."""
-    barrier: int = 0
-    """Which of that round's feasibility cuts it is."""
+    serials: Indices
+    parts: Indices
+    weights: Array
 
 
 class History:
-    """Keeps only nonzero duals, in single precision."""
+    """Gives each set of duals a serial. Blocks that share duals hold the same arrays."""
 
     def __init__(self, row_parts: Indices) -> None:
         self._row_parts = row_parts
-        self._rounds: dict[int, list[tuple[NDArray[Any], NDArray[Any]]]] = {}
+        self._rounds: dict[int, list[tuple[Indices, SparseDuals, float]]] = {}
 
-    def record(self, number: int, duals: Array, barrier_duals: Sequence[Array]) -> None:
-        """Keep one round's duals: of the block's cost, and of each feasibility cut."""
-        kept = self._rounds[number] = []
-        for prices in (duals, *barrier_duals):
-            rows = np.flatnonzero(np.abs(prices) > 1e-9 * np.abs(prices).max(initial=0.0))
-            kept.append((rows.astype(np.int32), prices[rows].astype(np.float32)))
+    def record(self, number: int, rows: Indices, duals: SparseDuals, unit: float) -> int:
+        """Keep, for a round, the duals of some of the block's rows; and return their serial."""
+        kept = self._rounds.setdefault(number, [])
+        kept.append((rows, duals, unit))
         if len(self._rounds) > _ROUNDS_KEPT:
             del self._rounds[min(self._rounds)]
+        return number * _SERIALS_IN_A_ROUND + len(kept) - 1
 
-    def blend(self, shares: Iterable[Share]) -> Array:
+    def blend(self, shares: Shares) -> Array:
         """Return the weighted duals. Whoever uses them checks them, as some may have been lost."""
         blended = np.zeros(len(self._row_parts))
-        for share in shares:
-            if share.round in self._rounds:
-                is_cost = share.parts is not None
-                rows, prices = self._rounds[share.round][0 if is_cost else 1 + share.barrier]
-                counted = (
-                    True if share.parts is None else np.isin(self._row_parts[rows], share.parts)
-                )
-                blended[rows] += share.weight * prices * counted
+        for serial in np.unique(shares.serials).tolist():
+            number, place = divmod(serial, _SERIALS_IN_A_ROUND)
+            if place >= len(self._rounds.get(number, ())):
+                continue
+            rows, duals, unit = self._rounds[number][place]
+            rows, is_its = rows[duals.rows], shares.serials == serial
+            parts, weights = shares.parts[is_its], shares.weights[is_its]
+            if parts[0] == BARRIER:
+                weight = weights.sum()
+            else:
+                weight = np.bincount(parts, weights, self._row_parts.max() + 1)[
+                    self._row_parts[rows]
+                ]
+            blended[rows] += unit * weight * duals.values
         return blended

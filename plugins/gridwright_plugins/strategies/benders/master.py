@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,17 +12,23 @@ import numpy as np
 from scipy import sparse
 
 from gridwright.api import Array, Indices, Program, entry_rows
-from gridwright_plugins.strategies.benders.history import Share
-from gridwright_plugins.strategies.benders.subproblem import Outline, Pricing
+from gridwright_plugins.strategies.benders.cuts import CutPool
+from gridwright_plugins.strategies.benders.history import Shares
+from gridwright_plugins.strategies.benders.layout import Outline
+from gridwright_plugins.strategies.benders.subproblem import Pricing
 
 _MOST_ESTIMATES = 500
 """Finer estimates give more cuts a round, and so fewer rounds but a slower master."""
 _IDLE_ROUNDS = 8
 _MOST_OVERSIZE = 10.0
+NO_SHORTFALL = 1e-7
 
 
 class Master:
-    """The problem's master, and after its columns an estimate of each group of parts' cost."""
+    """The problem's master, and after its columns an estimate of each group of parts' cost.
+
+    Its rows are those of the pool's cuts that were highest at some recent point of interest.
+    """
 
     def __init__(self, program: Program, outlines: Sequence[Outline]) -> None:
         self.width = width = program.column_count
@@ -44,12 +51,15 @@ class Master:
         for outline in outlines:
             operative = outline.links[outline.is_operative]
             self.weights[operative] += outline.magnitudes.sum() or 1e-9 * typical.max()
+        links, counts = [each.links for each in outlines], [len(groups) for groups in self._groups]
+        self._pool = CutPool(links, counts, width)
+        self._floors = np.concatenate([outline.floors for outline in outlines])
+        self._owners = np.concatenate([*self._groups, count + np.arange(len(outlines))])
+        """The estimate of each of the pool's parts; each block's barriers come after those."""
         self._cuts = sparse.csr_array((0, width + count))
         self._sides, self._idle = np.empty(0), np.empty(0, np.int64)
-        self._origins = np.empty((0, 3), np.int64)
-        """For each cut: its lesson, then its group and −1, or its block and which barrier."""
-        self._rounds: list[list[int]] = []
-        """For each lesson: the round in which each block worked its answer out."""
+        self._origins: list[Indices] = []
+        """For each row, the numbers of the pool's cuts that it adds up."""
 
     @property
     def program(self) -> Program:
@@ -62,35 +72,62 @@ class Master:
         sides = self._sides + margin * is_barrier
         return self.base.with_rows(self._cuts, sides, np.full(len(sides), np.inf))
 
-    def learn(self, plan: Array, pricings: Mapping[int, Pricing]) -> Array:
-        """Add the cuts from pricing a plan, and return the plan with its estimates made true."""
-        size, count = self.base.column_count, self.estimates.stop - self.width
-        rows, columns, slopes = [np.arange(count)], [np.arange(self.width, size)], [np.ones(count)]
-        sides = list(self._by_group([pricing.values for pricing in pricings.values()]))
-        origins = [(len(self._rounds), group, -1) for group in range(count)]
-        self._rounds.append([pricing.round for pricing in pricings.values()])
-        for number, pricing in pricings.items():
-            origins += [(len(self._rounds) - 1, number, k) for k in range(len(pricing.barriers))]
-            links = self.outlines[number].links
-            owners, stacked = self._groups[number], pricing.slopes
-            for value, slope in pricing.barriers:
-                owners, stacked = np.append(owners, len(sides)), np.vstack([stacked, slope])
-                sides.append(value)
-            rows.append(owners.repeat(len(links)))
-            columns.append(np.tile(links, len(owners)))
-            slopes.append(-stacked.ravel())
-        entries = np.concatenate(slopes), (np.concatenate(rows), np.concatenate(columns))
-        cuts = sparse.csr_array(entries, shape=(len(sides), size))
-        cuts.eliminate_zeros()
-        point = np.concatenate([plan[: self.width], np.zeros(count)])
-        levels = np.array(sides) + cuts @ point
-        point[self.estimates] = self._by_group([pricing.costs for pricing in pricings.values()])
-        is_new = self._adds_something(cuts, levels, point)
-        self._cuts = sparse.vstack([self._cuts, cuts[is_new]], format="csr")
-        self._sides = np.concatenate([self._sides, levels[is_new]])
-        self._origins = np.vstack([self._origins, np.array(origins)[is_new]])
-        self._idle = np.concatenate([self._idle, np.zeros(int(is_new.sum()), np.int64)])
-        return point
+    def least_costs(self, plan: Array) -> list[Array]:
+        """Return, for each block, what the pool makes of each part's cost and then of the shortfall."""
+        values, _ = self._pool.highest(plan[: self.width])
+        *costs, shortfalls = np.split(values, self._pool.first_parts[1:])
+        return [np.append(*each) for each in zip(costs, shortfalls, strict=True)]
+
+    def learn(self, plan: Array, pricings: Sequence[Pricing]) -> Array:
+        """Take the cuts from pricing a plan, and return the plan with its estimates.
+
+        Those are true for the parts that were solved, and the least that the cuts allow for the rest.
+        """
+        self._pool.add({number: pricing.cuts for number, pricing in enumerate(pricings)})
+        self.separate(plan)
+        costs = np.concatenate([pricing.costs for pricing in pricings])
+        least = self._pool.highest(plan[: self.width])[0][: len(costs)]
+        by_part = np.where(np.isnan(costs), np.maximum(least, self._floors), costs)
+        return np.concatenate([plan[: self.width], self._by_group([by_part])])
+
+    def separate(self, point: Array) -> tuple[float, float]:
+        """Add the pool's cuts that are higher at a plan than any row is.
+
+        Return by how much the estimates rise there, and the largest shortfall that was added.
+        """
+        pool, count = self._pool, self.estimates.stop - self.width
+        values, positions = pool.highest(point[: self.width])
+        highest = np.bincount(self._owners, values)
+        barriers = np.append(pool.numbers, -1)[positions[-len(self.outlines) :]]
+        is_row = np.isin(barriers, [origin[0] for origin in self._origins if len(origin) == 1])
+        with np.errstate(invalid="ignore"):
+            rises = highest - np.append(self.estimated(point), np.where(is_row, np.inf, 0.0))
+        sizes = np.append(self.base.typical[self.estimates], np.ones(len(self.outlines)))
+        owners = np.flatnonzero(rises > 1e-10 * sizes)
+        if not len(owners):
+            return 0.0, 0.0
+        members = np.flatnonzero(np.isin(self._owners, owners))
+        rows = np.searchsorted(owners, self._owners[members])
+        shape = len(owners), len(pool.intercepts)
+        adding = sparse.csr_array((np.ones(len(rows)), (rows, positions[members])), shape)
+        costed = np.flatnonzero(owners < count)
+        own = sparse.csr_array(
+            (np.ones(len(costed)), (costed, owners[costed])), (len(owners), count)
+        )
+        cuts = sparse.hstack([-(adding @ pool.slopes), own])
+        self._cuts = sparse.vstack([self._cuts, cuts], format="csr")
+        self._sides = np.append(self._sides, adding @ pool.intercepts)
+        self._idle = np.append(self._idle, np.zeros(len(owners), np.int64))
+        self._origins += np.split(pool.numbers[adding.indices], adding.indptr[1:-1])
+        return float(rises[owners[costed]].sum()), float(
+            rises[owners[owners >= count]].max(initial=0.0)
+        )
+
+    def shortfall(self, point: Array) -> float:
+        """Return by how many typical sizes the rows show a plan to be unable to operate."""
+        is_barrier = np.diff(self._cuts[:, self.estimates].indptr) == 0
+        misses = self._sides - self._cuts[:, : self.width] @ point[: self.width]
+        return float(misses[is_barrier].max(initial=0.0))
 
     def resize_estimates(self, point: Array) -> None:
         """Judge each estimate by what a good plan costs: a penalty inflates its first size."""
@@ -103,7 +140,7 @@ class Master:
 
     def estimated(self, point: Array) -> Array:
         """Return the least that the cuts allow each estimate to be at a plan."""
-        at_plan = np.concatenate([point[: self.width], np.zeros(len(point) - self.width)])
+        at_plan = np.append(point[: self.width], np.zeros(self.estimates.stop - self.width))
         is_estimate = self._cuts.indices >= self.width
         needed = (self._sides - self._cuts @ at_plan)[entry_rows(self._cuts)[is_estimate]]
         least = self.base.lower[self.estimates].copy()
@@ -118,30 +155,20 @@ class Master:
         for point in points:
             exact = np.concatenate([point[: self.width], self.estimated(point)])
             self._idle[self._cuts @ exact - self._sides <= tolerance] = 0
-        if len(self._sides) > 10 * _MOST_ESTIMATES:
-            kept = self._idle < _IDLE_ROUNDS
-            self._origins = self._origins[kept]
-            self._cuts, self._sides, self._idle = (
-                self._cuts[kept],
-                self._sides[kept],
-                self._idle[kept],
-            )
+        kept = self._idle < _IDLE_ROUNDS
+        self._origins = list(itertools.compress(self._origins, kept))
+        self._cuts, self._sides, self._idle = self._cuts[kept], self._sides[kept], self._idle[kept]
 
-    def shares(self, duals: Array) -> list[list[Share]]:
-        """Return each block's part in the cuts that bind, given the duals of `program`."""
-        members: dict[int, list[tuple[int, Indices]]] = defaultdict(list)
-        for number, groups in enumerate(self._groups):
-            for group in np.unique(groups).tolist():
-                members[group].append((number, np.flatnonzero(groups == group)))
-        shares: list[list[Share]] = [[] for _ in self.outlines]
-        weights = duals[self.base.row_count :]
-        for cut in np.flatnonzero((weights > 1e-7) & (self._origins[:, 0] >= 0)):
-            lesson, owner, barrier = self._origins[cut].tolist()
-            for number, parts in members[owner] if barrier < 0 else [(owner, None)]:
-                shares[number].append(
-                    Share(self._rounds[lesson][number], weights[cut], parts, barrier)
-                )
-        return shares
+    def shares(self, duals: Array | None) -> list[Shares]:
+        """Return each block's part in the cuts that bind, given any duals of `program`."""
+        weights = np.empty(0) if duals is None else duals[self.base.row_count :]
+        binding = np.flatnonzero(weights > 1e-7).tolist()
+        numbers = np.concatenate([np.empty(0, np.int64), *(self._origins[row] for row in binding)])
+        weights = np.repeat(weights[binding], [len(self._origins[row]) for row in binding])
+        blocks, parts, serials = self._pool.origins[numbers].T
+        order = np.argsort(blocks, kind="stable")
+        edges = np.searchsorted(blocks[order], np.arange(1, len(self.outlines)))
+        return [Shares(serials[own], parts[own], weights[own]) for own in np.split(order, edges)]
 
     def state(self) -> dict[str, Any]:
         """Return the cuts, for a checkpoint."""
@@ -159,16 +186,7 @@ class Master:
         entries = state["data"], state["indices"], state["indptr"]
         self._cuts = sparse.csr_array(entries, shape=(len(self._sides), self.base.column_count))
         self._idle = np.zeros(len(self._sides), np.int64)
-        self._origins = np.full((len(self._sides), 3), -1)
-
-    def _adds_something(self, cuts: sparse.csr_array, levels: Array, point: Array) -> Any:
-        count = self.estimates.stop - self.width
-        known = np.concatenate([point[: self.width], self.estimated(point)])
-        is_new = np.ones(len(levels), bool)
-        tolerance = 1e-10 * self.base.typical[self.estimates]
-        with np.errstate(invalid="ignore"):
-            is_new[:count] = (levels - cuts @ known)[:count] > tolerance
-        return is_new & np.isfinite(levels)
+        self._origins = [np.empty(0, np.int64)] * len(self._sides)
 
     def _by_group(self, by_part: Sequence[Array]) -> Array:
         return np.bincount(np.concatenate(self._groups), np.concatenate(by_part)).astype(float)

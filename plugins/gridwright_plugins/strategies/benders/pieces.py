@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,6 @@ from gridwright.api import (
     Array,
     Limits,
     Program,
-    Session,
     Solution,
     Solver,
     SolverError,
@@ -22,29 +21,10 @@ from gridwright.api import (
     safe_bound,
 )
 from gridwright_plugins.strategies.benders.forms import Forms
+from gridwright_plugins.strategies.benders.kinds import FAR, Kind
 
-_WARM_ROWS = 12_000
-_WARM_SPARSE_ROWS, _MOST_SPARSE_ENTRIES = 80_000, 100
-"""Up to these an interior-point solve from cold loses to simplex from warm. A long row or column,
-such as a year's cycling or a month's peak, ties many steps together and makes pivots far dearer."""
 _NO_SHORTFALL = 1e-7
 _MOST_RAYS = 25
-
-
-class Workshop:
-    """A worker's solvers. Pieces with one matrix share a session, and keep only their bases."""
-
-    def __init__(self, solver: Solver) -> None:
-        self.solver = solver
-        self._sessions: dict[bytes, Session] = {}
-
-    def session(self, matrix: sparse.csr_array) -> Session:
-        """Return the session for a matrix."""
-        numbers = (np.array(matrix.shape), matrix.indptr, matrix.indices, matrix.data)
-        key = hashlib.sha256(b"".join(array.tobytes() for array in numbers)).digest()
-        if key not in self._sessions:
-            self._sessions[key] = self.solver.session()
-        return self._sessions[key]
 
 
 class Barrier(NamedTuple):
@@ -68,20 +48,41 @@ class Response:
 
 
 class Piece:
-    """Own columns and their rows, with the `coupling` of those rows to the block's links."""
+    """Own columns and their rows, with the `coupling` of those rows to the links that they use."""
 
-    def __init__(self, own: Program, coupling: sparse.csr_array, workshop: Workshop) -> None:
-        self.own, self.coupling = own, coupling
-        self._solver = workshop.solver
-        self._forms = Forms(own, coupling)
-        self._session: Session | None = None
-        self._basis: object = None
-        matrix = self._forms.matrix
-        lengths = np.append(np.diff(matrix.indptr), np.bincount(matrix.indices))
-        is_sparse = lengths.max(initial=0) <= _MOST_SPARSE_ENTRIES
-        most = _WARM_SPARSE_ROWS if is_sparse else _WARM_ROWS
-        if self._solver.capabilities.warm_start and 0 < matrix.shape[0] <= most:
-            self._session = workshop.session(matrix)
+    def __init__(
+        self, own: Program, coupling: sparse.csr_array, kind: Kind, solver: Solver
+    ) -> None:
+        self.own, self.coupling, self.kind = own, coupling, kind
+        self._solver = solver
+        sides = np.where(np.isinf(own.row_upper), own.row_lower, own.row_upper).clip(-FAR, FAR)
+        self._probed_sides = sides[kind.probed_rows], coupling[kind.probed_rows].toarray()
+        prices = own.cost[kind.probed_costs]
+        usual = (np.median(np.abs(prices)) if len(prices) else 0.0) or 1.0
+        # A few percent on one price can change the order in which everything is dispatched.
+        self._probed_prices = 2.0 * np.arcsinh(10.0 * prices / usual)
+
+    @cached_property
+    def _forms(self) -> Forms:
+        return Forms(self.own, self.coupling)
+
+    def signature(self, links: Array) -> Array:
+        """Return a sketch of its sides and costs. Few pivots lie between two like programs."""
+        sides, coupling = self._probed_sides
+        return np.append(np.arcsinh(sides - coupling @ links), self._probed_prices)
+
+    def repriced(self, links: Array, other: Program, solved: Solution) -> tuple[Array, float]:
+        """Return the duals of a piece with other costs made to fit these, and the bound they prove.
+
+        They are scaled to suit the columns that have no limit; the limits of the rest take up
+        whatever difference is left.
+        """
+        assert solved.duals is not None
+        is_open = self._forms.is_open & (other.cost != 0)
+        ratio = np.median(self.own.cost[is_open] / other.cost[is_open]) if is_open.any() else 1.0
+        duals = self._forms.row_duals(links, ratio * self._forms.long_duals(solved.duals))
+        held = replace(self._held_without_cost(links), cost=self.own.cost)
+        return duals, safe_bound(held, duals, solved.values)
 
     def respond(self, links: Array, limits: Limits) -> Response:
         """Operate at these links; or, if it cannot, near them where it can."""
@@ -90,8 +91,7 @@ class Piece:
         solution = self._operate(links, hasty)
         if solution.values is not None or solution.limit or solution.status is Status.UNBOUNDED:
             return Response(solution, 0.0 * links)
-        by_rays = self._along_rays(links, solution, hasty) if self._session else None
-        return by_rays or self._at_least_distance(links, limits)
+        return self._along_rays(links, solution, hasty) or self._at_least_distance(links, limits)
 
     def _along_rays(self, links: Array, solution: Solution, limits: Limits) -> Response | None:
         """Step past each proof of infeasibility in turn: warm simplex gives those for nothing."""
@@ -156,11 +156,7 @@ class Piece:
         program = self._forms.program(links)
         if program is None:
             return Solution(Status.INFEASIBLE, duals=self._forms.crossing(links))
-        if self._session is None:
-            solution = self._solver.solve(program, limits)
-        else:
-            solution = self._session(program, limits, self._basis)
-            self._basis = solution.basis or self._basis
+        solution = self.kind.solve(program, self, self.signature(links), limits)
         if solution.status is Status.INFEASIBLE and solution.duals is not None:
             return replace(
                 solution, duals=self._forms.row_duals(links, solution.duals, is_ray=True)

@@ -13,7 +13,6 @@ from gridwright.api import (
     Array,
     InterruptedAtLimitError,
     Limit,
-    Limits,
     Outcome,
     Point,
     Pool,
@@ -25,23 +24,24 @@ from gridwright.api import (
     relative_gap,
 )
 from gridwright.plugins.v1.benders_pb2 import Benders
-from gridwright_plugins.strategies.benders.master import Master
+from gridwright_plugins.strategies.benders.master import NO_SHORTFALL, Master
+from gridwright_plugins.strategies.benders.oracle import NoPlanError, Oracle
 from gridwright_plugins.strategies.benders.steering import Steering, Trial
-from gridwright_plugins.strategies.benders.subproblem import Subproblems
+from gridwright_plugins.strategies.benders.survey import Accuracy
 
 _HEAVY_ROWS = 50_000
-_SKETCH_GAP = 1e-3
+_SKETCH_GAP = 3e-3
 _STALE_ROUNDS = 60
 _MOST_REPEATS = 12
 """Of one plan in a row, which is enough for the penalties and the reach to rise in full."""
 _BOLDNESS = 0.2
 _ROUNDS_BETWEEN_RETREATS = 4
 _FIRST_STRIDE = 2e-3
-
-
-class _NoPlanError(Exception):
-    def __init__(self, status: Status) -> None:
-        self.status = status
+_ERROR_OF_GAP = 0.15
+"""A round may leave this share of the open gap unknown."""
+_FIRST_ERROR = 1e-3
+_AIM_OF_GAP = 0.6
+"""A plan that was priced in part must seem this close before it is priced in full."""
 
 
 def decompose(problem: Problem, run: Run, options: Benders) -> Outcome:
@@ -53,7 +53,7 @@ def decompose(problem: Problem, run: Run, options: Benders) -> Outcome:
             limit = rounds.converge(lambda: _start_from_sketch(problem, run, options, pool))
         except InterruptedAtLimitError as stop:
             limit = stop.limit
-        except _NoPlanError as verdict:
+        except NoPlanError as verdict:
             if verdict.status is Status.UNBOUNDED or rounds.best is None:
                 return Outcome(verdict.status)
             limit = Limit.PRECISION  # The plan in hand refutes the verdict.
@@ -68,7 +68,7 @@ def _start_from_sketch(problem: Problem, run: Run, options: Benders, pool: Pool)
     rounds = Rounds(sketch, run.aside(limits), options, pool)
     try:
         rounds.converge(lambda: None)
-    except _NoPlanError:
+    except NoPlanError:
         return None
     return None if rounds.centre is None else rounds.centre.point[: problem.master.column_count]
 
@@ -78,7 +78,6 @@ class Rounds:
 
     def __init__(self, problem: Problem, run: Run, options: Benders, pool: Pool) -> None:
         self._problem, self._run, self._options, self._pool = problem, run, options, pool
-        self._blocks = Subproblems(problem, run.solver())
         self._checkpoint = run.checkpoint(problem, "benders")
         self.best: Trial | None = None
         """Among the plans that are feasible."""
@@ -113,16 +112,25 @@ class Rounds:
         if plan is None:
             plan = _required(self._steering.first_plan())
         record, last_gain, repeats = math.inf, 0, 0
+        error = _FIRST_ERROR * self._magnitude
         for number in range(1, self._options.max_rounds + 1):
-            self._try(number, plan)
+            self._try(number, plan, error)
             tried = plan[: self._master.width]
             lowest = self._lowest()
             self._run.progress(f"Round {number}", self._objective, self._bound)
             self._save()
             if relative_gap(self._objective, self._bound) <= self._run.limits.gap:
                 return None
+            assert self.centre is not None
             is_due = self.best is None and number % _ROUNDS_BETWEEN_RETREATS == 0
-            plan = self._retreat(lowest) if is_due and self._shortfall else self._next_plan(lowest)
+            if not self.centre.is_exact and self._is_close(self._merit, lowest.objective):
+                plan, error = self.centre.point, 0.0
+            elif is_due and self._shortfall:
+                plan, error = self._retreat(lowest), 0.0
+            else:
+                plan = self._next_plan(lowest)
+                error = _ERROR_OF_GAP * min(self._merit - lowest.objective, 2 * self._depth)
+                error = max(error, 0.0) if math.isfinite(error) else 0.0
             plan = _required(lowest) if plan is None else plan
             distance = self._merit - lowest.objective
             if 0 < distance < 0.999 * record:
@@ -137,13 +145,11 @@ class Rounds:
         if self.best is None:
             return Outcome(Status.NO_SOLUTION, bound=self._bound, limit=limit)
         plan = self.best.point[: self._master.width]
-        outlines, prices = self._master.outlines, None
+        prices = None
         with contextlib.suppress(InterruptedAtLimitError, SolverError):
+            self._steering.slack = 0.0
             prices = self._steering.lowest(like=self.best.point).duals
-        shares = [[] for _ in outlines] if prices is None else self._master.shares(prices)
-        calls = {n: (plan[outline.links], shares[n]) for n, outline in enumerate(outlines)}
-        replies = self._pool.call(self._blocks, "dispatch", calls, Limits())
-        values, duals = zip(*replies.values(), strict=True)
+        values, duals = self._oracle.dispatch(plan, self._master.shares(prices))
         status = Status.FEASIBLE if limit else Status.OPTIMAL
         is_interior = "simplex" not in self._run.method.backend
         point = Point(plan, values, None if prices is None else duals, is_interior)
@@ -162,36 +168,38 @@ class Rounds:
         """Money for a typical size of any link: more than buying that much would cost."""
         return 3.0 * self._severity * self._priciest
 
+    def _is_close(self, merit: float, floor: float) -> bool:
+        assert self.centre is not None
+        aim = 1.0 if self.centre.is_exact else _AIM_OF_GAP
+        return relative_gap(merit, floor) <= aim * self._run.limits.gap
+
     def _open(self) -> None:
-        calls = dict.fromkeys(range(self._problem.block_count), ())
-        outlines = list(self._pool.call(self._blocks, "outline", calls, self._run.limits).values())
-        self._master = master = Master(self._problem.master, outlines)
+        self._oracle = Oracle(self._problem, self._run, self._pool)
+        self._master = master = Master(self._problem.master, self._oracle.outlines)
         self._steering = Steering(master, self._run.auxiliary_solver(), self._run.limits)
         self._priciest = float(np.abs(master.base.cost * master.base.typical).max()) or 1.0
+        self._magnitude = sum(outline.magnitudes.sum() for outline in master.outlines) or 1.0
 
-    def _try(self, number: int, plan: Array) -> None:
-        master, limits = self._master, self._run.limits
+    def _appraise(self, point: Array, shortfall: float, is_exact: bool) -> Trial:
+        if not is_exact and (proven := self._master.shortfall(point)) > NO_SHORTFALL:
+            shortfall = max(shortfall, proven)
+        trial = self._steering.appraise(point, self._penalty * shortfall, 10.0 * self._severity)
+        return replace(trial, is_exact=is_exact)
+
+    def _try(self, number: int, plan: Array, error: float) -> None:
+        """Price a plan to within about `error` in money, and keep it if it is the best."""
+        master = self._master
         integer = master.base.integer[: master.width]
         plan = np.where(integer, np.round(plan[: master.width]), plan[: master.width]) + 0.0
-        best = plan if self.best is None else self.best.point
-        own = limits if self._pool.is_local else Limits(limits.gap, careful=limits.careful)
-        calls = {
-            n: (number, plan[o.links], best[o.links], own) for n, o in enumerate(master.outlines)
-        }
-        pricings = self._pool.call(self._blocks, "price", calls, limits)
-        for pricing in pricings.values():
-            if pricing.status is Status.NO_SOLUTION:
-                raise InterruptedAtLimitError(limits.reached() or Limit.STALLED)
-            if pricing.status is not Status.OPTIMAL:
-                raise _NoPlanError(pricing.status)
-            if pricing.credit is not None:
-                self._run.credit(pricing.credit)
-        self._shortfall = max(pricing.shortfall for pricing in pricings.values())
-        point = master.learn(plan, pricings)
-        trial = self._steering.appraise(
-            point, self._penalty * self._shortfall, 10.0 * self._severity
-        )
-        if trial.is_feasible and trial.merit < self._objective:
+        kept = [trial.point for trial in (self.best, self.centre) if trial]
+        accuracy = Accuracy(error / self._magnitude, self._penalty / self._magnitude)
+        pricings = self._oracle.price(number, plan, kept, master.least_costs(plan), accuracy)
+        self._shortfall = max(pricing.shortfall for pricing in pricings)
+        is_exact = not any(np.isnan(pricing.costs).any() for pricing in pricings)
+        trial = self._appraise(master.learn(plan, pricings), self._shortfall, is_exact)
+        if self.centre is not None and not self.centre.is_exact:
+            self.centre = self._revised(self.centre, trial)
+        if is_exact and trial.is_feasible and trial.merit < self._objective:
             self.best = trial
             master.resize_estimates(trial.point)
         gain = self._merit - trial.merit
@@ -203,6 +211,18 @@ class Rounds:
         if self.centre is None or trial.merit < self.centre.merit:
             self.centre = trial
 
+    def _revised(self, centre: Trial, latest: Trial) -> Trial:
+        """Return a plan that was priced in part at what the cuts now show; or the best, if better."""
+        master, point = self._master, centre.point.copy()
+        is_priced = (master.weights > 0) | master.base.integer
+        if np.array_equal(point[is_priced], latest.point[is_priced]):
+            centre = latest
+        else:
+            master.separate(point)
+            point[master.estimates] = np.maximum(point[master.estimates], master.estimated(point))
+            centre = self._appraise(point, 0.0, is_exact=False)
+        return self.best if self.best and self.best.merit <= centre.merit else centre
+
     def _lowest(self) -> Solution:
         """Return the master's optimum to aim at, and raise the bound.
 
@@ -211,11 +231,12 @@ class Rounds:
         """
         assert self.centre is not None
         merit, staying = self._merit, None
+        self._steering.slack = 0.1 * self._depth
 
         def promises_enough(solution: Solution | None) -> bool:
             if solution is None or solution.values is None:
                 return False
-            if relative_gap(merit, solution.objective) <= self._run.limits.gap:
+            if self._is_close(merit, solution.objective):
                 return False
             share = 0.02 if self._is_near else 0.5
             return merit - solution.objective > share * (merit - self._floor)
@@ -237,9 +258,9 @@ class Rounds:
     def _next_plan(self, lowest: Solution) -> Array | None:
         assert self.centre is not None
         centre, floor, target = self.centre, lowest.objective, _required(lowest)
-        if relative_gap(centre.merit, floor) <= self._run.limits.gap:
+        if self._is_close(centre.merit, floor):
             if self._is_boxed and not self._steering.widen():
-                raise _NoPlanError(Status.UNBOUNDED)
+                raise NoPlanError(Status.UNBOUNDED)
             if not centre.is_feasible:
                 # The penalties let an infeasible plan look best, so forget its merit and raise them.
                 self._severity = min(self._severity * 4, 1e4)
@@ -269,5 +290,5 @@ class Rounds:
 
 def _required(solution: Solution) -> Array:
     if solution.values is None:
-        raise _NoPlanError(solution.status)
+        raise NoPlanError(solution.status)
     return solution.values

@@ -19,11 +19,13 @@ from gridwright.api import (
     SolverError,
     Status,
 )
-from gridwright_plugins.strategies.benders.master import Master
+from gridwright_plugins.strategies.benders.master import NO_SHORTFALL, Master
 
 _FIRST_REACH = 10.0
 """In typical sizes: how far a plan may go while the cuts still leave it unbounded."""
 _FARTHEST_REACH = 1e6
+_PASSES, _SMALL_MASTER = 6, 2_000
+"""A master of few columns is solved again with the cuts that its answer violates."""
 _CURVATURES = (0.05, 0.001)
 """Any gives the same step. The first is quicker, and the second keeps large duals within reach."""
 
@@ -36,6 +38,8 @@ class Trial:
     merit: float
     """Its objective, with penalties for whatever it falls short by."""
     is_feasible: bool
+    is_exact: bool = True
+    """Whether every block was solved. If not, it is only as dear as the cuts show so far."""
 
 
 class Steering:
@@ -45,11 +49,27 @@ class Steering:
         self._master, self._solver = master, solver
         self._limits = replace(limits, gap=limits.gap / 10)
         self._reach = _FIRST_REACH
+        self._passes = _PASSES if master.base.column_count <= _SMALL_MASTER else 1
+        self.slack = 0.0
+        """In money: by how much an answer may rest on rows that the pool's cuts lie above."""
         self.is_boxed = False
         """Whether the last `lowest` had to be held within reach."""
 
     def lowest(self, like: Array | None = None) -> Solution:
         """Return the master's optimum; with `like`, among plans that have its integer values."""
+        for _ in range(self._passes):
+            found = self._lowest_by_rows(like)
+            if found.values is None or self._is_borne_out(found.values, found.objective):
+                break
+        return found
+
+    def _is_borne_out(self, point: Array, objective: float) -> bool:
+        """Add the pool's cuts at a point, and return whether they change little there."""
+        rise, shortfall = self._master.separate(point)
+        slack = max(self.slack, self._limits.gap * abs(objective))
+        return rise <= slack and shortfall <= NO_SHORTFALL
+
+    def _lowest_by_rows(self, like: Array | None) -> Solution:
         program = self._master.program if like is None else _held(self._master.program, like)
         found = self._solve(program)
         self.is_boxed = found.status is Status.UNBOUNDED
@@ -57,7 +77,7 @@ class Steering:
             return found
         boxed = self._solve(self._boxed(program))
         if boxed.status is Status.INFEASIBLE and self.widen():
-            return self.lowest(like)
+            return self._lowest_by_rows(like)
         return replace(boxed, bound=-math.inf)
 
     def widen(self) -> bool:
@@ -79,6 +99,17 @@ class Steering:
 
         Jumping to the master's optimum instead would swing between extremes for many rounds.
         """
+        plan = None
+        for _ in range(self._passes):
+            if (found := self._nearest_by_rows(level, centre, lowest, margin)) is None:
+                break
+            if self._is_borne_out(plan := found, 0.0):
+                break
+        return plan
+
+    def _nearest_by_rows(
+        self, level: float, centre: Array, lowest: Array, margin: float
+    ) -> Array | None:
         program, weights = _held(self._master.cautious(margin), lowest), self._master.weights
         room = np.array([level - program.offset])
         capped = program.with_rows(program.cost[None, :], -np.inf * np.ones(1), room)

@@ -1,244 +1,231 @@
-"""One operating block as it lives in a worker: it turns investments into costs and slopes."""
+"""One operating block as it lives in a worker: it turns investments into costs and cuts."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
-from gridwright.api import (
-    Array,
-    Indices,
-    Limits,
-    Mask,
-    Problem,
-    Program,
-    Solution,
-    Solver,
-    Status,
-    entry_rows,
-    scale,
-)
-from gridwright_plugins.strategies.benders import IntegerOperationError
-from gridwright_plugins.strategies.benders.history import History, Share
-from gridwright_plugins.strategies.benders.pieces import Piece, Workshop
+from gridwright.api import Array, Block, Indices, Limits, Solution, Status
+from gridwright_plugins.strategies.benders.cuts import BARRIER, Cuts
+from gridwright_plugins.strategies.benders.history import History, Shares
+from gridwright_plugins.strategies.benders.kinds import Kinds
+from gridwright_plugins.strategies.benders.layout import Layout
+from gridwright_plugins.strategies.benders.pieces import Piece
+from gridwright_plugins.strategies.benders.sharing import Cutter, Prices
 
-_MOST_PARTS = 64
 _PIECE_COLUMNS = 5_000
 """Parts are solved together up to this size, since each call to a solver has a fixed cost."""
 
 
+class UnsolvedError(Exception):
+    """A piece has no dispatch: it is infeasible or unbounded under every plan, or time ran out."""
+
+    def __init__(self, status: Status) -> None:
+        super().__init__(status)
+        self.status = status
+
+
 @dataclass(frozen=True, eq=False)
-class Outline:
-    """What the master needs to know of a block. Money and links are in their own units."""
+class Answer:
+    """A piece's dispatch under some links."""
 
-    links: Indices
-    rows: Program
-    """Over the links and then the block's own cost: the rows and costs that need no own column."""
-    is_operative: Mask
-    """Which links operation depends on; the others appear only in those rows."""
-    magnitudes: Array
-    """Of each part's cost."""
-    floors: Array
-    """The least that each part can cost, or minus infinity."""
+    values: Array
+    costs: Array
+    """By part, in money."""
+    shortfall: float
+    """How far the links are from some that can operate, in typical sizes."""
 
-    @property
-    def budget_weight(self) -> float:
-        """What a unit of its cost takes of its budgets, or 0 without any. It is at least 1 otherwise.
 
-        Under a high weight on risk the cost itself counts for little, and the budget for much.
-        """
-        matrix = self.rows.matrix
-        spent = np.abs(matrix[:, [-1]].toarray().ravel())
-        if not spent.any():
-            return 0.0
-        budgets = abs(matrix[:, :-1]).max(axis=1).toarray().ravel()
-        return float((spent / np.where(budgets > 0, budgets, np.inf)).max(initial=1.0))
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """What one solve can teach every piece of its kind."""
+
+    teacher: Section
+    solution: Solution
+    prices: Prices | None
+    rays: Sequence[Prices]
 
 
 @dataclass(frozen=True, eq=False)
 class Pricing:
-    """A block's answer to a plan: for each part, cost ≥ value + slope · (links − these links)."""
+    """A block's answer to a plan."""
 
-    status: Status
-    values: Array = field(default_factory=lambda: np.empty(0))
-    slopes: Array = field(default_factory=lambda: np.empty((0, 0)))
+    cuts: Cuts
     costs: Array = field(default_factory=lambda: np.empty(0))
-    """What each part's dispatch does cost."""
+    """What each part's dispatch costs; NaN if it was not solved."""
     shortfall: float = 0.0
-    """How far the plan is from one that can operate, in typical sizes."""
-    barriers: tuple[tuple[float, Array], ...] = ()
-    """Each says that 0 ≥ value + slope · (links − these links) for every plan that can operate."""
-    credit: Solution | None = None
-    round: int = 0
-    """In which it was worked out. An unchanged plan gets an earlier round's answer."""
 
 
-@dataclass(eq=False)
-class Subproblems:
-    """Makes a worker's residents."""
+class Section:
+    """A piece in its place in a block, with its answers and what is known of its cost."""
 
-    problem: Problem
-    solver: Solver
+    def __init__(self, block: Subproblem, layout: Layout, parts: range, kinds: Kinds) -> None:
+        def among(numbers: Indices) -> Indices:
+            return np.flatnonzero((numbers >= parts.start) & (numbers < parts.stop))
 
-    @cached_property
-    def workshop(self) -> Workshop:
-        return Workshop(self.solver)
+        self._block, self.parts = block, np.array(parts)
+        self.columns = among(layout.parts).astype(np.int32)
+        self.rows = layout.inner[among(layout.row_parts[layout.inner])].astype(np.int32)
+        own, coupling = layout.own.part(self.rows, self.columns), layout.coupling[self.rows]
+        self.used = np.unique(coupling.indices)
+        """Which of the block's links it depends on."""
+        coupling = coupling[:, self.used]
+        self._column_parts = layout.parts[self.columns] - parts.start
+        self.piece = Piece(own, coupling, kinds.of(own, self._column_parts), kinds.solver)
+        row_parts = layout.row_parts[self.rows] - parts.start
+        self._cutter = Cutter(own, coupling, row_parts, self._column_parts)
+        self.cost_digest = hashlib.sha256(_rounded(own.cost).tobytes()).digest()
+        self.magnitude = float(layout.outline.magnitudes[self.parts].sum())
+        self._answers: dict[bytes, Answer] = {}
+        self.links = np.zeros(len(self.used))
+        self.least = np.full(len(parts), -np.inf)
+        """By part: what the cuts show it to cost at `links`, in money."""
+        self.least_shortfall = 0.0
 
-    def __call__(self, number: int) -> Subproblem:
-        return Subproblem(self.problem, number, self.workshop)
+    @property
+    def answer(self) -> Answer | None:
+        """Its dispatch at `links`, if that has been solved."""
+        return self._answers.get(self.links.tobytes())
+
+    def move_to(self, links: Array, kept: Sequence[Array]) -> None:
+        """Take the block's scaled links, and forget the answers to all others but `kept`."""
+        self.links = links[self.used]
+        wanted = [each[self.used].tobytes() for each in (links, *kept)]
+        self._answers = {key: self._answers[key] for key in wanted if key in self._answers}
+
+    def solve(self, limits: Limits) -> Lesson:
+        """Operate at `links`, or as near as it can."""
+        response, own = self.piece.respond(self.links, limits), self.piece.own
+        found, prices = response.solution, None
+        if found.values is None:
+            raise UnsolvedError(found.status)
+        costs = np.bincount(self._column_parts, own.cost * found.values, len(self.parts))
+        if found.duals is not None and math.isfinite(found.bound):
+            # An interior-point solve leaves a duality gap, which the cuts must stay below.
+            least = costs - max(found.objective - found.bound, 0.0)
+            prices = self._cutter.prices(found.duals, self.links + response.moves, least)
+        rays = [
+            self._cutter.prices(duals, self.links, np.array([distance]), is_ray=True)
+            for distance, duals in response.barriers
+        ]
+        shortfall = max((barrier.distance for barrier in response.barriers), default=0.0)
+        answer = Answer(found.values, costs * self._block.money, shortfall)
+        self._answers[self.links.tobytes()] = answer
+        return Lesson(self, found, prices, rays)
+
+    def can_share(self, lesson: Lesson) -> bool:
+        """Whether a lesson's duals fit its costs as they are."""
+        return lesson.teacher.cost_digest == self.cost_digest
+
+    def learn(self, lesson: Lesson, may_reprice: bool) -> bool:
+        """Make cuts of a solve of its kind, and return whether any bounds its cost.
+
+        Fitting duals to other costs takes far longer than using them as they are.
+        """
+        for ray in lesson.rays:
+            intercept, slope = self._cutter.barrier(ray)
+            self.least_shortfall = max(
+                self.least_shortfall, (intercept + slope @ self.links).item()
+            )
+            self._block.add_cuts(self, np.array([BARRIER]), intercept, slope, ray)
+        prices = lesson.prices
+        if prices is not None and not self.can_share(lesson):
+            prices = self._repriced(lesson) if may_reprice else None
+        if prices is not None:
+            intercepts, slopes = self._cutter.cut(prices)
+            here = (intercepts + slopes @ self.links) * self._block.money
+            self.least = np.maximum(self.least, here)
+            self._block.add_cuts(self, self.parts, intercepts, slopes, prices)
+        return prices is not None
+
+    def _repriced(self, lesson: Lesson) -> Prices | None:
+        if len(self.parts) > 1:  # The proof is of all parts together.
+            return None
+        duals, least = self.piece.repriced(self.links, lesson.teacher.piece.own, lesson.solution)
+        is_proven = math.isfinite(least)
+        return self._cutter.prices(duals, self.links, np.array([least])) if is_proven else None
 
 
 class Subproblem:
-    """Splits a block into the parts that share no own column."""
+    """Splits a block into sections that share no own column, and gathers their cuts."""
 
-    def __init__(self, problem: Problem, number: int, workshop: Workshop) -> None:
-        block = problem.block(number)
-        self._links, count = block.links, len(block.links)
-        if block.has_own_integers:
-            names = (f.label for f in block.program.columns if block.program.integer[f.span].any())
-            label = next(names)
-            raise IntegerOperationError.at(
-                "solver.strategy",
-                f"benders needs linear operation, but {label.place} has the yes-or-no choice "
-                f"{label.name!r}; use `direct`",
-            )
-        scaled = scale(replace(block.program.relaxed(), columns=(), rows=()))
-        program = scaled.program
-        self._link_units, self._own_units = scaled.columns[:count], scaled.columns[count:]
-        self._row_units, self._money = scaled.rows, scaled.money
-        own, coupling = program.matrix[:, count:], program.matrix[:, :count]
-        multiples = _multiples_of(program.cost[count:], own, coupling)
-        is_budget = np.isinf(np.where(multiples > 0, program.row_lower, program.row_upper))
-        multiples[(multiples != 0) & ~is_budget] = np.nan
-        inner = np.flatnonzero(np.isnan(multiples))
-        self._is_operative = np.bincount(coupling[inner].indices, minlength=count) > 0
-        self._outer = self._outer_rows(program, multiples)
-        self._parts, row_parts = _split(own[inner])
-        self._row_parts = np.zeros(program.row_count, np.int64)
-        self._row_parts[inner] = row_parts
-        self._part_count = int(self._parts.max(initial=0)) + 1
-        self._pieces: list[tuple[Piece, Indices, Indices]] = []
-        sizes = np.bincount(self._parts)
-        per_piece = max(1, _PIECE_COLUMNS // int(sizes.max(initial=1)))
-        for first in range(0, len(sizes), per_piece):
-            columns = np.flatnonzero(self._parts // per_piece == first // per_piece)
-            rows = inner[row_parts // per_piece == first // per_piece]
-            piece = Piece(program.part(rows, columns + count), coupling[rows], workshop)
-            self._pieces.append((piece, rows, columns))
-        self._answers: dict[bytes, tuple[Pricing, Array]] = {}
-        self._history = History(self._row_parts)
+    def __init__(self, block: Block, kinds: Kinds) -> None:
+        layout = Layout(block)
+        self.outline, self.money = layout.outline, layout.money
+        self._link_units, self._own_units = layout.link_units, layout.own_units
+        self._row_units = layout.row_units
+        sizes = np.bincount(layout.parts)
+        step = max(1, _PIECE_COLUMNS // int(sizes.max(initial=1)))
+        self.sections = [
+            Section(self, layout, range(first, min(first + step, len(sizes))), kinds)
+            for first in range(0, len(sizes), step)
+        ]
+        self._history = History(layout.row_parts)
+        self._round = 0
+        self._found: list[tuple[Indices, Indices, Array, Array, int]] = []
 
-    def outline(self) -> Outline:
-        """Describe the block to the master."""
-        magnitudes, floors = np.zeros(self._part_count), np.zeros(self._part_count)
-        for piece, _, columns in self._pieces:
-            cost, priced = piece.own.cost, piece.own.cost != 0
-            cheapest = np.where(cost > 0, piece.own.lower, piece.own.upper)[priced]
-            np.add.at(magnitudes, self._parts[columns], np.abs(cost))
-            np.add.at(floors, self._parts[columns][priced], cost[priced] * cheapest)
-        money = self._money
-        return Outline(
-            self._links, self._outer, self._is_operative, magnitudes * money, floors * money
-        )
+    def begin(self, number: int, links: Array, kept: Sequence[Array], least: Array) -> None:
+        """Start a round. `least` is what the cuts so far make of each part, and then the shortfall."""
+        self._round, self._found = number, []
+        scaled, others = links / self._link_units, [each / self._link_units for each in kept]
+        for section in self.sections:
+            section.move_to(scaled, others)
+            section.least, section.least_shortfall = least[section.parts], max(least[-1], 0.0)
 
-    def price(self, number: int, links: Array, best: Array, limits: Limits) -> Pricing:
-        """Price a plan. It remembers its dispatch for this plan and for the `best`."""
-        key, wanted = self._key(links), (self._key(links), self._key(best))
-        self._answers = {known: self._answers[known] for known in wanted if known in self._answers}
-        answer = self._answers.get(key) or self._solve(links / self._link_units, number, limits)
-        if answer[0].status is Status.OPTIMAL:
-            self._answers[key] = answer
-        return answer[0]
+    def add_cuts(
+        self, section: Section, parts: Indices, intercepts: Array, slopes: Array, prices: Prices
+    ) -> None:
+        """Take a section's cuts, in its scaled units."""
+        unit = 1.0 if parts[0] == BARRIER else self.money
+        serial = self._history.record(self._round, section.rows, prices.kept, unit)
+        slopes = slopes * unit / self._link_units[section.used]
+        self._found.append((section.used, parts, intercepts * unit, slopes, serial))
 
-    def dispatch(self, links: Array, shares: list[Share]) -> tuple[Array, Array]:
+    def pricing(self) -> Pricing:
+        """End a round."""
+        costs, shortfall = np.zeros(len(self.outline.magnitudes)), 0.0
+        for section in self.sections:
+            answer = section.answer
+            costs[section.parts] = np.nan if answer is None else answer.costs
+            shortfall = max(shortfall, answer.shortfall if answer else 0.0)
+        return Pricing(self._gathered(), costs, shortfall)
+
+    def dispatch(self, links: Array, shares: Shares) -> tuple[Array, Array]:
         """Return the own columns' values under a plan, and the rows' marginal prices."""
-        duals, kept = self._history.blend(shares), self._answers.get(self._key(links))
-        _, values = kept or self._solve(links / self._link_units, 0, Limits())
-        return values * self._own_units, duals
+        values = np.zeros(len(self._own_units))
+        for section in self.sections:
+            section.move_to(links / self._link_units, ())
+            if section.answer is None:
+                section.solve(Limits())
+            assert section.answer is not None
+            values[section.columns] = section.answer.values
+        return values * self._own_units, self._history.blend(shares) / self._row_units
 
-    def _key(self, links: Array) -> bytes:
-        return links[self._is_operative].tobytes()
-
-    def _solve(self, links: Array, number: int, limits: Limits) -> tuple[Pricing, Array]:
-        count, money = self._part_count, self._money
-        own, duals = np.zeros(len(self._parts)), np.zeros(len(self._row_units))
-        values, costs, slopes = np.zeros(count), np.zeros(count), np.zeros((count, len(links)))
-        barriers, barrier_duals, shortfall, credit = [], [], 0.0, None
-        for piece, rows, columns in self._pieces:
-            response = piece.respond(links, limits)
-            found, parts = response.solution, self._parts[columns]
-            if found.values is None:
-                return Pricing(found.status), own
-            own[columns] = found.values
-            cost = np.bincount(parts, piece.own.cost * found.values, count)
-            costs += cost
-            if found.duals is None:
-                values[parts] = -np.inf
-            else:
-                duals[rows] = found.duals
-                slope = self._slopes(piece, rows, found.duals)
-                slopes += slope
-                values += cost - slope @ response.moves
-                # An interior-point solve leaves a duality gap, which the cuts must stay below.
-                values[parts] -= max(found.objective - found.bound, 0.0)
-            for distance, prices in response.barriers:
-                barriers.append((distance, -(prices @ piece.coupling) / self._link_units))
-                shortfall = max(shortfall, distance)
-                barrier_duals.append(np.bincount(rows, prices, len(duals)) / self._row_units)
-            credit = Solution(found.status, solver=found.solver, notes=found.notes)
-        slopes *= money / self._link_units
-        figures = values * money, slopes, costs * money
-        self._history.record(number, duals * money / self._row_units, barrier_duals)
-        return Pricing(Status.OPTIMAL, *figures, shortfall, tuple(barriers), credit, number), own
-
-    def _slopes(self, piece: Piece, rows: Indices, duals: Array) -> Array:
-        coupling, width = piece.coupling, piece.coupling.shape[1]
-        owners = entry_rows(coupling)
-        cells = self._row_parts[rows][owners] * width + coupling.indices
-        sums = np.bincount(cells, -duals[owners] * coupling.data, self._part_count * width)
-        return sums.reshape(self._part_count, width).astype(float)
-
-    def _outer_rows(self, program: Program, multiples: Array) -> Program:
-        rows, count = np.flatnonzero(~np.isnan(multiples)), len(self._links)
-        outer = program.part(rows, np.arange(count))
-        outer = replace(
-            outer,
-            matrix=sparse.csr_array(outer.matrix / self._link_units),
-            cost=outer.cost * self._money / self._link_units,
-            offset=program.offset * self._money,
+    def _gathered(self) -> Cuts:
+        none, found = np.empty(0, np.int64), self._found
+        counts = [len(parts) for _, parts, *_ in found]
+        lengths = np.repeat([len(used) for used, *_ in found], counts).astype(np.int64)
+        entries = (
+            np.concatenate([np.empty(0), *(slopes.ravel() for *_, slopes, _ in found)]),
+            np.concatenate([none, *(np.tile(used, len(parts)) for used, parts, *_ in found)]),
+            np.append(0, lengths.cumsum()),
         )
-        one, own_cost = np.ones(1), multiples[rows, None] / self._money
-        return outer.with_columns(one, -np.inf * one, np.inf * one, one, own_cost)
+        slopes = sparse.csr_array(entries, (len(lengths), len(self._link_units)))
+        slopes.eliminate_zeros()
+        return Cuts(
+            np.concatenate([none, *(each[1] for each in found)]),
+            np.concatenate([np.empty(0), *(each[2] for each in found)]),
+            slopes,
+            np.repeat([each[4] for each in found], counts).astype(np.int64),
+        )
 
 
-def _multiples_of(cost: Array, own: sparse.csr_array, coupling: sparse.csr_array) -> Array:
-    """Return, for each row, its own part as a multiple of the cost; or NaN.
-
-    Such a row, a budget on the block's cost, is the master's business: the block spends least anyway.
-    """
-    lengths, priced = np.diff(own.indptr), np.count_nonzero(cost)
-    multiples = np.where(lengths == 0, 0.0, np.nan)
-    for row in (
-        np.flatnonzero((lengths == priced) & (np.diff(coupling.indptr) > 0)) if priced else ()
-    ):
-        span = slice(own.indptr[row], own.indptr[row + 1])
-        if cost[own.indices[span]].all():
-            ratios = own.data[span] / cost[own.indices[span]]
-            if np.ptp(ratios) <= 1e-9 * abs(ratios[0]):
-                multiples[row] = ratios[0]
-    return multiples
-
-
-def _split(matrix: sparse.csr_array) -> tuple[Indices, Indices]:
-    """Return the part of each column and of each row, numbering connected sets in order."""
-    firsts = matrix.indices[matrix.indptr[:-1]]
-    joins = sparse.coo_array(
-        (np.ones(matrix.nnz), (firsts[entry_rows(matrix)], matrix.indices)), (matrix.shape[1],) * 2
-    )
-    count, sets = csgraph.connected_components(joins, directed=False)
-    parts = sets.astype(np.int64) * min(count, _MOST_PARTS) // max(count, 1)
-    return parts, parts[firsts]
+def _rounded(costs: Array) -> Array:
+    """Return costs to eleven digits: those in exact proportion scale alike but for the last few."""
+    fractions, exponents = np.frexp(costs)
+    return np.ldexp(np.round(fractions * 2.0**36), exponents)
