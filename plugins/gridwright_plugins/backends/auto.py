@@ -43,7 +43,8 @@ class Auto(Backend[Empty]):
         raise SolverError("every solver failed: " + "; ".join(failures))
 
     def session(self) -> Session:
-        warm = self._highs(Highs.ALGORITHM_SIMPLEX).session()
+        simplex: Any = self._highs(Highs.ALGORITHM_SIMPLEX)
+        warm: Session = simplex.session(interior=self.solve)
 
         def solve(program: Program, limits: Limits, basis: object = None) -> Solution:
             if program.quadratic is not None:

@@ -26,9 +26,13 @@ from gridwright.api import (
 from gridwright.plugins.v1.backends_pb2 import Highs as Options
 from gridwright_plugins.backends.verdicts import unbounded_or_infeasible
 
+Solve = Callable[[Program, Limits], Solution]
+
 _QUICK_ROWS = 3_000
 """Up to here a solve is too short to be worth a process of its own."""
 _SIMPLEX_ROWS = 20_000
+_MOST_PIVOTS_A_ROW = 0.2
+_AT_BOUND = 1e-7
 _GRACE_SECONDS = 1.0
 _FEASIBLE = 2
 _DEVEX = 1
@@ -80,17 +84,27 @@ class Highs(Backend[Options]):
             return work(lambda best: limits.on_bounds(best.objective, best.bound))
         return isolated(self.name, work, limits, _GRACE_SECONDS)
 
-    def session(self) -> Session:
+    def session(self, interior: Solve | None = None) -> Session:
+        """With `interior`, a large program starts from that solver's answer instead of from nothing.
+
+        It does so again whenever a basis proves too far away.
+        """
         instances: list[_Instance] = []
 
         def solve(program: Program, limits: Limits, basis: object = None) -> Solution:
+            start = interior if program.row_count > _SIMPLEX_ROWS else None
+            if not instances and basis is not None:
+                instances.append(_Instance(program, "simplex"))
             if instances:
-                instances[0].update(program, basis)
+                instances[0].update(program, basis, _MOST_PIVOTS_A_ROW if start else math.inf)
                 try:
                     return instances[0].run(limits, keep_basis=True)
                 except SolverError:
-                    instances.clear()  # A stale basis is the usual cause, so start cold.
-            instances.append(_Instance(program, "simplex"))
+                    instances.clear()  # A stale basis is the usual cause, so start afresh.
+            near = start(program, limits) if start else None
+            if near is not None and near.values is None:
+                return near
+            instances.append(_Instance(program, "simplex", near.values if near else None))
             return instances[0].run(limits, keep_basis=True)
 
         return solve
@@ -99,7 +113,7 @@ class Highs(Backend[Options]):
 class _Instance:
     """One program inside HiGHS."""
 
-    def __init__(self, program: Program, algorithm: str) -> None:
+    def __init__(self, program: Program, algorithm: str, near: Array | None = None) -> None:
         import highspy
 
         # The bare class prints no banner, where `highspy.Highs` does.
@@ -107,7 +121,6 @@ class _Instance:
         self._program = program
         self._name = "highs mip" if program.has_integers else f"highs {algorithm}"
         self._basis: object = None
-        self._is_warm = False
         # Left at 0, each worker's HiGHS would take half of the machine's cores.
         self._set(output_flag=False, threads=int(os.environ.get("GRIDWRIGHT_WORKER") == "1"))
         if not program.has_integers:
@@ -134,8 +147,15 @@ class _Instance:
         )
         if status.name == "kError":
             raise SolverError("HiGHS refused the program; look for extreme numbers in the study")
+        if near is not None:
+            start = highspy.HighsSolution()
+            for bound in (program.lower, program.upper):
+                near = np.where(np.abs(near - bound) < _AT_BOUND, bound, near)
+            start.col_value, start.row_value, start.value_valid = near, matrix @ near, True
+            self._highs.setSolution(start)
+            self._warm_up()
 
-    def update(self, program: Program, basis: object) -> None:
+    def update(self, program: Program, basis: object, pivots_a_row: float) -> None:
         """Take another program's costs and bounds, and start from `basis` or the last one."""
         old, highs = self._program, self._highs
 
@@ -152,10 +172,14 @@ class _Instance:
         self._program = program
         if basis is not None and basis is not self._basis:
             highs.setBasis(basis)
-        if not self._is_warm:
-            # Steepest-edge weights take longer to rebuild for a basis than a warm solve takes.
-            self._set(simplex_dual_edge_weight_strategy=_DEVEX, simplex_strategy=_PRIMAL_OR_DUAL)
-            self._is_warm = True
+        self._set(
+            simplex_iteration_limit=int(min(pivots_a_row * (1 + program.row_count), 2**31 - 1))
+        )
+        self._warm_up()
+
+    def _warm_up(self) -> None:
+        # Steepest-edge weights take longer to rebuild for a basis than a warm solve takes.
+        self._set(simplex_dual_edge_weight_strategy=_DEVEX, simplex_strategy=_PRIMAL_OR_DUAL)
 
     def watch(self, limits: Limits, pass_on: Callable[[Solution], None]) -> None:
         """Pass on each better plan and bound, and stop when cancelled."""

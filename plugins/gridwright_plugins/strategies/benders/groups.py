@@ -93,6 +93,4 @@ class Group:
         self, links: Sequence[Array], shares: Sequence[Shares]
     ) -> list[tuple[Array, Array]]:
         """Return each block's own values under a plan, and its rows' marginal prices."""
-        return [
-            block.dispatch(*each) for block, *each in zip(self._blocks, links, shares, strict=True)
-        ]
+        return list(map(Subproblem.dispatch, self._blocks, links, shares))

@@ -11,7 +11,7 @@ from gridwright.api import Array, Indices, Limits, Program, Solution, Solver
 
 FAR = 1e4
 """In typical sizes. A side beyond it means "no limit", and is the same throughout a kind."""
-_SMALL_ROWS, _WARM_ROWS = 15_000, 150_000
+_SMALL_ROWS, _WARM_ROWS = 20_000, 150_000
 """Up to the first, simplex is quickest from anywhere. Beyond the second it never pays to start."""
 _MOST_SPARSE_ENTRIES = 100
 """A longer row or column, such as a month's peak, ties many steps together and makes pivots dear."""
@@ -61,7 +61,9 @@ class Kind:
             self._without_basis.append(signature)
             return self._solver.solve(program, limits)
         basis = None
-        if self._bases:
+        if not is_near:
+            self._session = self._solver.session()
+        elif self._bases:
             # The solver need not factorise the basis that it already holds.
             is_held = np.array([each is self._held for each in self._bases])
             basis = self._bases[int(np.argmin(distances - _WORTH_FACTORISING * is_held))]

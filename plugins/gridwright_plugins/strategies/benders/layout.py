@@ -84,7 +84,7 @@ class Layout:
         cheapest = np.where(own.cost > 0, own.lower, np.where(own.cost < 0, own.upper, 0.0))
         magnitudes = np.bincount(self.parts, np.abs(own.cost), count)
         floors = np.bincount(self.parts, own.cost * cheapest, count)
-        return magnitudes * self.money, floors * self.money
+        return np.asarray(magnitudes * self.money), np.asarray(floors * self.money)
 
     def _outer_rows(self, program: Program, multiples: Array, count: int) -> Program:
         rows = np.flatnonzero(~np.isnan(multiples))

@@ -69,8 +69,8 @@ class Section:
             return np.flatnonzero((numbers >= parts.start) & (numbers < parts.stop))
 
         self._block, self.parts = block, np.array(parts)
-        self.columns = among(layout.parts).astype(np.int32)
-        self.rows = layout.inner[among(layout.row_parts[layout.inner])].astype(np.int32)
+        self.columns = among(layout.parts)
+        self.rows = layout.inner[among(layout.row_parts[layout.inner])]
         own, coupling = layout.own.part(self.rows, self.columns), layout.coupling[self.rows]
         self.used = np.unique(coupling.indices)
         """Which of the block's links it depends on."""
@@ -104,7 +104,7 @@ class Section:
         found, prices = response.solution, None
         if found.values is None:
             raise UnsolvedError(found.status)
-        costs = np.bincount(self._column_parts, own.cost * found.values, len(self.parts))
+        costs = np.bincount(self._column_parts, own.cost * found.values).astype(float)
         if found.duals is not None and math.isfinite(found.bound):
             # An interior-point solve leaves a duality gap, which the cuts must stay below.
             least = costs - max(found.objective - found.bound, 0.0)
@@ -118,9 +118,9 @@ class Section:
         self._answers[self.links.tobytes()] = answer
         return Lesson(self, found, prices, rays)
 
-    def can_share(self, lesson: Lesson) -> bool:
-        """Whether a lesson's duals fit its costs as they are."""
-        return lesson.teacher.cost_digest == self.cost_digest
+    def may_learn(self, lesson: Lesson) -> bool:
+        """Whether a lesson's duals fit its costs, or can be made to: that is proved for one part only."""
+        return lesson.teacher.cost_digest == self.cost_digest or len(self.parts) == 1
 
     def learn(self, lesson: Lesson, may_reprice: bool) -> bool:
         """Make cuts of a solve of its kind, and return whether any bounds its cost.
@@ -134,8 +134,8 @@ class Section:
             )
             self._block.add_cuts(self, np.array([BARRIER]), intercept, slope, ray)
         prices = lesson.prices
-        if prices is not None and not self.can_share(lesson):
-            prices = self._repriced(lesson) if may_reprice else None
+        if prices is not None and lesson.teacher.cost_digest != self.cost_digest:
+            prices = self._repriced(lesson) if may_reprice and self.may_learn(lesson) else None
         if prices is not None:
             intercepts, slopes = self._cutter.cut(prices)
             here = (intercepts + slopes @ self.links) * self._block.money
@@ -144,8 +144,6 @@ class Section:
         return prices is not None
 
     def _repriced(self, lesson: Lesson) -> Prices | None:
-        if len(self.parts) > 1:  # The proof is of all parts together.
-            return None
         duals, least = self.piece.repriced(self.links, lesson.teacher.piece.own, lesson.solution)
         is_proven = math.isfinite(least)
         return self._cutter.prices(duals, self.links, np.array([least])) if is_proven else None

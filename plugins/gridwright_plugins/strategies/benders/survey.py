@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridwright.api import Array, Limits
+from gridwright.api import Array, Limits, Mask
 from gridwright_plugins.strategies.benders.subproblem import Lesson, Section
 
 _MOST_SHARED, _MOST_REPRICED = 6, 2
@@ -61,7 +61,9 @@ class Survey:
             if accuracy.error:
                 expected = np.where(waiting, self._weights * self._expected_misses(novelty), 0.0)
                 if self._lessons and expected.sum() < accuracy.error:
-                    break
+                    if not (unbounded := self._teach_all(waiting)).any():
+                        break
+                    expected = np.where(unbounded, expected, -1.0)
                 place = int(np.where(waiting, expected, -1.0).argmax())
                 self._teach(place)
             else:  # Neighbours in turn need the fewest pivots.
@@ -72,9 +74,10 @@ class Survey:
             distances = np.abs(signatures - signatures[place]).mean(axis=1)
             self._lessons.append((lesson, signatures[place].copy(), distances))
             self._pass_on(len(self._lessons) - 1, place)
-            waiting[place], novelty = False, np.minimum(novelty, distances)
-        for place in range(len(sections)):
-            self._teach(place)
+            waiting[place] = False
+            is_pupil = [section.may_learn(lesson) for section in sections]
+            novelty = np.where(is_pupil, np.minimum(novelty, distances), novelty)
+        self._teach_all(waiting)
         lessons, self._lessons = [lesson for lesson, *_ in self._lessons], []
         return lessons
 
@@ -85,6 +88,12 @@ class Survey:
         apart = np.log((novelty[:, None] + _SAME) / seen) ** 2
         likeness = np.exp(apart.min(axis=1, keepdims=True) - apart) + 1e-3
         return np.asarray(novelty * (likeness @ missed) / (likeness @ seen))
+
+    def _teach_all(self, waiting: Mask) -> Mask:
+        """Pass the lessons on, and return which waiting pieces still have no cut."""
+        for place in range(len(self._sections)):
+            self._teach(place)
+        return waiting & np.array([np.isinf(each.least).any() for each in self._sections])
 
     def _teach(self, place: int) -> None:
         order = np.argsort([distances[place] for *_, distances in self._lessons], kind="stable")
