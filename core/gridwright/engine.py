@@ -19,6 +19,7 @@ from gridwright.interfaces.formulation import Formulation
 from gridwright.model.model import Model
 from gridwright.registry import Registry, default_registry
 from gridwright.settling import settle
+from gridwright.solving.heartbeat import Heartbeat
 from gridwright.solving.run import Resources, Run
 from gridwright.study.days import every_step, with_time
 from gridwright.study.rules import with_defaults
@@ -56,6 +57,13 @@ class Engine:
         if server := current_server():
             return server.solve(study, self.listener, self.cancelled)
         started = time.monotonic()
+        if self.listener is None:
+            return self._solve(study, reflect, started)
+        heartbeat = Heartbeat(self.listener, self.cancelled, started)
+        heard = replace(self, listener=heartbeat.hear, cancelled=heartbeat.cancelled)
+        return heard._solve(study, reflect, started)
+
+    def _solve(self, study: Study, reflect: bool, started: float) -> Result:
         context = Context(study, self.registry)
         options = context.study.solver
         allowed = options.time_limit if options.HasField("time_limit") else math.inf

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from gridwright.algebra.problem import Outcome, Point
-from gridwright.algebra.solution import Limit, Status, relative_gap
+from gridwright.algebra.solution import Limit, Limits, Status, relative_gap
 from gridwright.audit.verdict import audit
-from gridwright.errors import SolverError
+from gridwright.errors import GridwrightError, SolverError
 from gridwright.model.model import Model
 from gridwright.model.readout import write_layout, write_plan
 from gridwright.solving.held import solve_if_decided
@@ -20,10 +21,12 @@ from gridwright.solving.solver import Solver
 from gridwright.system.context import Context
 from gridwright.v1 import result_pb2
 from gridwright.v1.result_pb2 import Result
+from gridwright.v1.study_pb2 import Study
 
 _ROUNDING = 1e-6
 """As a share of the largest cost line: the audit prices the plan again from its own sums."""
 _SHORT_PERIOD_STEPS = 1_000
+_FALLBACK_SECONDS = 60.0
 _FAR_APART = (
     "That comes of numbers many powers of ten apart; bring any very large limit or cost nearer the "
     "rest, or try another backend."
@@ -61,8 +64,45 @@ def settle(context: Context, run: Run, result: Result) -> tuple[Model, Point | N
             run.note(f"That solve failed: {error}.")
         else:
             attempt = min(again, attempt, key=_rank)
+    if attempt.result.status == result_pb2.STATUS_NO_SOLUTION and _has_timed_out(run):
+        attempt = _without_technologies(context, run, attempt)
     result.MergeFrom(attempt.result)
     return attempt.model, attempt.point
+
+
+def _has_timed_out(run: Run) -> bool:
+    """Whether a time limit has passed. One of zero asks for no solve at all."""
+    return run.limits.reached() is Limit.TIME and run.limits.deadline > run.started
+
+
+def _without_technologies(context: Context, run: Run, unfinished: _Attempt) -> _Attempt:
+    """Return the best plan that builds no technology, under the bound so far, if there is any."""
+    study = Study()
+    study.CopyFrom(context.original)
+    if study.fixed.no_other_technologies:
+        return unfinished
+    study.fixed.no_other_technologies = True
+    study.solver.ClearField("strategy")
+    run.progress("Time ran out before any plan, so one of wires alone is being made")
+    limits = Limits(run.limits.gap, time.monotonic() + _FALLBACK_SECONDS, run.limits.cancelled)
+    try:
+        plain = Context(study, context.registry)
+        attempt = _attempt(plain, replace(run.aside(limits), options=plain.study.solver))
+    except GridwrightError:
+        return unfinished
+    if attempt.point is None:
+        return unfinished
+    run.note("Time ran out before the search found a plan. This one builds no new technology.")
+    result, before = attempt.result, unfinished.result
+    result.status, result.limit = result_pb2.STATUS_FEASIBLE, result_pb2.LIMIT_TIME
+    result.audit.bound_proof, result.audit.bound_word_of = "", ""
+    result.ClearField("bound")
+    result.ClearField("gap")
+    if before.HasField("bound") and before.bound <= result.objective:
+        result.bound, result.gap = before.bound, relative_gap(result.objective, before.bound)
+        result.audit.bound_proof = before.audit.bound_proof
+        result.audit.bound_word_of = before.audit.bound_word_of
+    return attempt
 
 
 def _rank(attempt: _Attempt) -> tuple[bool, bool, float]:

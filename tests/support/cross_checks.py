@@ -7,6 +7,7 @@ scaling, presolve, proofs or strategies touch it.
 import math
 import traceback
 from dataclasses import dataclass, field
+from unittest import mock
 
 import numpy as np
 from scipy import optimize
@@ -14,6 +15,7 @@ from scipy import optimize
 import gridwright
 from gridwright.api import Assembly, Context, Model
 from gridwright.registry import default_registry
+from gridwright_plugins.strategies.benders import oracle
 from support import make_study
 from support.realistic_studies import Dress, study_of, wild_dress
 
@@ -40,7 +42,7 @@ def ways_of(seed):
     """Return the (strategy, backend) pairs that a seed is solved by."""
     other = ("sequential", *_PRICED)[seed // 4 % 3]
     ways = [("auto", "auto"), ("benders", "auto"), ("direct", _BACKENDS[seed % len(_BACKENDS)])]
-    return ways + [(other, "auto")] * (seed % 4 == 0)
+    return ways + [(other, "auto")] * (seed % 4 == 0) + [("by_site", "auto")] * (seed % 4 == 1)
 
 
 def cross_check(seed):
@@ -88,7 +90,9 @@ def _fixed(study, result):
 def _solve(name, study, findings, plans, strategy="auto", backend="auto"):
     settings = {"strategy": strategy, "backend": backend, "gap": GAP, "time_limit": _SECONDS}
     try:
-        plans[name] = gridwright.solve(study, workers=1, **settings)
+        # These studies are too small for Benders to leave blocks unsolved, unless it is made to.
+        with mock.patch.object(oracle, "SAMPLED_ROWS", 0):
+            plans[name] = gridwright.solve(study, workers=1, **settings)
     except gridwright.StudyError as error:
         if strategy in ("auto", "direct"):
             findings.faults.append(f"{name}: refused: {error}")
@@ -127,7 +131,7 @@ def _compare(plans, reference, is_exact, findings):
         if plan.status in ("feasible", "no_solution"):
             if not result.limit:
                 faults.append("an open gap names no limit")
-            if not name.startswith(_PRICED):
+            if not name.startswith((*_PRICED, "by_site")):
                 findings.unproven.append(
                     f"{name}: {plan.status}, limit {result.limit}, gap {plan.gap}"
                 )

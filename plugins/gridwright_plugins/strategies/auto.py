@@ -9,6 +9,7 @@ from google.protobuf.empty_pb2 import Empty
 
 from gridwright.api import (
     Assembly,
+    Block,
     Limit,
     Outcome,
     Problem,
@@ -20,16 +21,24 @@ from gridwright.api import (
     relative_gap,
 )
 from gridwright_plugins.strategies.benders import IntegerOperationError
+from gridwright_plugins.strategies.by_site.owners import (
+    JOINING,
+    SHARED,
+    column_owners,
+    row_owners,
+    site_names,
+)
 
 _BRANCH_AND_CUT_ROWS = 25_000
 _ONE_SOLVE_ROWS = 250_000
 """Up to here one interior-point solve takes seconds."""
 _IN_MEMORY_ROWS = 1_500_000
+_BY_SITE_ROWS, _MANY_SITES, _ROWS_OF_A_LONG_SITE = 40_000_000, 8, 15_000
 _INTEGER_OPERATION = "operation itself has yes-or-no choices"
 
 
 class Auto(Strategy[Empty]):
-    """Picks `direct` or `benders` by the problem's shape, and says why."""
+    """Picks `direct`, `benders` or `by_site` by the problem's shape, and says why."""
 
     name = "auto"
 
@@ -42,13 +51,14 @@ class Auto(Strategy[Empty]):
             run.note(f"Fell back to direct: {_INTEGER_OPERATION}.")
             return _solve_by("direct", problem, run)
         except SolverError as error:
-            if name == "direct" or rows > _IN_MEMORY_ROWS:
+            other = "direct" if rows <= _IN_MEMORY_ROWS else "benders"
+            if name in ("direct", other):
                 raise
-            run.note(f"Fell back to direct: {error}.")
-            return _solve_by("direct", problem, run)
+            run.note(f"Fell back to {other}: {error}.")
+            return _solve_by(other, problem, run)
         is_stuck = outcome.limit in (Limit.STALLED, Limit.PRECISION)
-        if name == "benders" and is_stuck and rows <= _IN_MEMORY_ROWS:
-            run.note("Fell back to direct: benders got no closer.")
+        if name != "direct" and is_stuck and rows <= _IN_MEMORY_ROWS:
+            run.note(f"Fell back to direct: {name} got no closer.")
             again = _solve_by("direct", problem, run)
             return (
                 again
@@ -72,6 +82,8 @@ def _choose(problem: Problem, run: Run) -> tuple[int, str, str]:
     last = problem.block(count - 1)
     rows = master.row_count + last.program.row_count * count
     size = f"about {rows:,} rows in {count:,} block{'s' * (count > 1)}"
+    if run.solver().capabilities.duals and rows <= _BY_SITE_ROWS and _has_many_sites(last):
+        return rows, "by_site", f"{size} are those of many sites, which meet only in some limits"
     if rows <= (_BRANCH_AND_CUT_ROWS if master.has_integers else _ONE_SOLVE_ROWS) or count == 1:
         return rows, "direct", f"{size} are quickest solved whole"
     if last.has_own_integers:
@@ -82,6 +94,22 @@ def _choose(problem: Problem, run: Run) -> tuple[int, str, str]:
     if np.isinf(master.lower[last.links]).sum() > 1 and rows <= _IN_MEMORY_ROWS:
         return rows, "direct", "each block has several totals that other rows depend on"
     return rows, "benders", f"{size} meet only in the investments"
+
+
+def _has_many_sites(block: Block) -> bool:
+    """Whether a block is many long operations, with nothing but inequalities between them."""
+    program, sites = block.program, site_names(block.program)
+    if len(sites) < _MANY_SITES or program.row_count < len(sites) * _ROWS_OF_A_LONG_SITE:
+        return False
+    own = slice(len(block.links), None)
+    owners = column_owners(program, sites)[own]
+    joins = row_owners(replace(program, matrix=program.matrix[:, own]), owners) == JOINING
+    # A free column with an equation of its own is only a sum, such as the flow on a branch.
+    is_shared, equations = (
+        owners == SHARED,
+        (joins & (program.row_lower == program.row_upper)).sum(),
+    )
+    return bool(np.isinf(program.lower[own][is_shared]).all() and equations <= is_shared.sum())
 
 
 def _finished(problem: Problem, outcome: Outcome, run: Run) -> Outcome:

@@ -85,7 +85,10 @@ class Group:
                 return Reply(failure.status)
             for found in (lesson.solution for lesson in lessons):
                 notes = {*found.notes, *(credit.notes if credit else ())}
-                credit = Solution(found.status, solver=found.solver, notes=tuple(sorted(notes)))
+                names = ", ".join(
+                    sorted({found.solver, *(credit.solver.split(", ") if credit else ())})
+                )
+                credit = Solution(found.status, solver=names, notes=tuple(sorted(notes)))
             solves += len(lessons)
         return Reply(Status.OPTIMAL, [block.pricing() for block in self._blocks], credit, solves)
 

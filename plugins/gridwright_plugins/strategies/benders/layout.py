@@ -12,6 +12,8 @@ from gridwright.api import Array, Block, Indices, Mask, Program, entry_rows, sca
 from gridwright_plugins.strategies.benders import IntegerOperationError
 
 _MOST_PARTS = 64
+_PIECE_COLUMNS = 5_000
+"""Parts are solved together up to this size, since each call to a solver has a fixed cost."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class Outline:
     """Of each part's cost."""
     floors: Array
     """The least that each part can cost, or minus infinity."""
+    row_count: int
+    piece_count: int
 
     @property
     def budget_weight(self) -> float:
@@ -72,11 +76,17 @@ class Layout:
         )
         self.row_parts = np.zeros(program.row_count, np.int64)
         self.parts, self.row_parts[self.inner] = _split(own[self.inner])
+        counts = np.bincount(self.parts)
+        step = max(1, _PIECE_COLUMNS // int(counts.max(initial=1)))
+        self.pieces = [range(k, min(k + step, len(counts))) for k in range(0, len(counts), step)]
+        """The parts of each."""
         self.outline = Outline(
             block.links,
             self._outer_rows(program, multiples, count),
             np.bincount(coupling[self.inner].indices, minlength=count) > 0,
             *self._magnitudes_and_floors(),
+            len(self.inner),
+            len(self.pieces),
         )
 
     def _magnitudes_and_floors(self) -> tuple[Array, Array]:

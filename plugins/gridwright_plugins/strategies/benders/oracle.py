@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,8 @@ from gridwright_plugins.strategies.benders.layout import Outline
 from gridwright_plugins.strategies.benders.subproblem import Pricing
 from gridwright_plugins.strategies.benders.survey import Accuracy
 
+SAMPLED_ROWS = 10_000
+"""In all blocks. With fewer, solving them all costs less than a further round would."""
 _MOST_IN_A_GROUP = 48
 """Larger groups share more cuts, and smaller ones can be moved to even out the workers."""
 
@@ -37,8 +40,16 @@ class Oracle:
         self._groups = [range(*pair) for pair in itertools.pairwise(edges)]
         replies = pool.call(self._factory, "outline", dict.fromkeys(self._groups, ()), run.limits)
         self.outlines: list[Outline] = [each for group in replies.values() for each in group]
-        self.solves = 0
-        """Of pieces, so far."""
+        self.piece_count = sum(outline.piece_count for outline in self.outlines)
+        self.solves_in_part = 0
+        """Of pieces, since a plan was last priced in full."""
+        self.solves, self._seconds = 0, 0.0
+        self._is_sampled = sum(outline.row_count for outline in self.outlines) > SAMPLED_ROWS
+
+    @property
+    def seconds_for_all(self) -> float:
+        """About how long it takes to solve every piece."""
+        return self._seconds * self.piece_count / max(self.solves, 1)
 
     def price(
         self,
@@ -49,7 +60,8 @@ class Oracle:
         accuracy: Accuracy,
     ) -> list[Pricing]:
         """Return each block's answer to a plan. The workers keep the dispatch of the plans `kept`."""
-        limits = self._run.limits
+        limits, began, before = self._run.limits, time.monotonic(), self.solves
+        accuracy = accuracy if self._is_sampled else accuracy._replace(error=0.0)
         own = limits if self._pool.is_local else Limits(limits.gap, careful=limits.careful)
         questions = [
             Question(plan[outline.links], [other[outline.links] for other in kept], known)
@@ -65,7 +77,11 @@ class Oracle:
             if reply.credit is not None:
                 self._run.credit(reply.credit)
             self.solves += reply.solves
-        return [pricing for reply in replies for pricing in reply.pricings]
+        self._seconds += time.monotonic() - began
+        pricings = [pricing for reply in replies for pricing in reply.pricings]
+        is_exact = all(pricing.is_exact for pricing in pricings)
+        self.solves_in_part = 0 if is_exact else self.solves_in_part + self.solves - before
+        return pricings
 
     def dispatch(self, plan: Array, shares: Sequence[Shares]) -> tuple[list[Array], list[Array]]:
         """Return each block's own values under a plan, and the duals that the shares blend."""

@@ -39,6 +39,7 @@ _ROUNDS_BETWEEN_RETREATS = 4
 _FIRST_STRIDE = 2e-3
 _ERROR_OF_GAP = 0.15
 """A round may leave this share of the open gap unknown."""
+_PASSES_BETWEEN_PLANS = 4
 _FIRST_ERROR = 1e-3
 _AIM_OF_GAP = 0.6
 """A plan that was priced in part must seem this close before it is priced in full."""
@@ -123,9 +124,9 @@ class Rounds:
                 return None
             assert self.centre is not None
             is_due = self.best is None and number % _ROUNDS_BETWEEN_RETREATS == 0
-            if not self.centre.is_exact and self._is_close(self._merit, lowest.objective):
+            if not self.centre.is_exact and self._wants_exact_price(lowest):
                 plan, error = self.centre.point, 0.0
-            elif is_due and self._shortfall:
+            elif is_due and self._shortfall and not self.centre.is_feasible:
                 plan, error = self._retreat(lowest), 0.0
             else:
                 plan = self._next_plan(lowest)
@@ -168,6 +169,16 @@ class Rounds:
         """Money for a typical size of any link: more than buying that much would cost."""
         return 3.0 * self._severity * self._priciest
 
+    def _wants_exact_price(self, lowest: Solution) -> bool:
+        """Whether the centre may close the gap, or a limit should find something better in hand."""
+        assert self.centre is not None
+        if self._is_close(self._merit, lowest.objective):
+            return True
+        oracle = self._oracle
+        is_late = self._run.limits.seconds_left < 3 * oracle.seconds_for_all
+        is_overdue = oracle.solves_in_part > _PASSES_BETWEEN_PLANS * oracle.piece_count
+        return self.centre.is_feasible and (is_late or is_overdue)
+
     def _is_close(self, merit: float, floor: float) -> bool:
         assert self.centre is not None
         aim = 1.0 if self.centre.is_exact else _AIM_OF_GAP
@@ -195,7 +206,7 @@ class Rounds:
         accuracy = Accuracy(error / self._magnitude, self._penalty / self._magnitude)
         pricings = self._oracle.price(number, plan, kept, master.least_costs(plan), accuracy)
         self._shortfall = max(pricing.shortfall for pricing in pricings)
-        is_exact = not any(np.isnan(pricing.costs).any() for pricing in pricings)
+        is_exact = all(pricing.is_exact for pricing in pricings)
         trial = self._appraise(master.learn(plan, pricings), self._shortfall, is_exact)
         if self.centre is not None and not self.centre.is_exact:
             self.centre = self._revised(self.centre, trial)

@@ -18,9 +18,6 @@ from gridwright_plugins.strategies.benders.layout import Layout
 from gridwright_plugins.strategies.benders.pieces import Piece
 from gridwright_plugins.strategies.benders.sharing import Cutter, Prices
 
-_PIECE_COLUMNS = 5_000
-"""Parts are solved together up to this size, since each call to a solver has a fixed cost."""
-
 
 class UnsolvedError(Exception):
     """A piece has no dispatch: it is infeasible or unbounded under every plan, or time ran out."""
@@ -59,6 +56,11 @@ class Pricing:
     costs: Array = field(default_factory=lambda: np.empty(0))
     """What each part's dispatch costs; NaN if it was not solved."""
     shortfall: float = 0.0
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether every part was solved."""
+        return not np.isnan(self.costs).any()
 
 
 class Section:
@@ -119,7 +121,7 @@ class Section:
         return Lesson(self, found, prices, rays)
 
     def may_learn(self, lesson: Lesson) -> bool:
-        """Whether a lesson's duals fit its costs, or can be made to: that is proved for one part only."""
+        """Whether a lesson's duals fit its costs, or can be proved to once they are refitted."""
         return lesson.teacher.cost_digest == self.cost_digest or len(self.parts) == 1
 
     def learn(self, lesson: Lesson, may_reprice: bool) -> bool:
@@ -157,12 +159,7 @@ class Subproblem:
         self.outline, self.money = layout.outline, layout.money
         self._link_units, self._own_units = layout.link_units, layout.own_units
         self._row_units = layout.row_units
-        sizes = np.bincount(layout.parts)
-        step = max(1, _PIECE_COLUMNS // int(sizes.max(initial=1)))
-        self.sections = [
-            Section(self, layout, range(first, min(first + step, len(sizes))), kinds)
-            for first in range(0, len(sizes), step)
-        ]
+        self.sections = [Section(self, layout, parts, kinds) for parts in layout.pieces]
         self._history = History(layout.row_parts)
         self._round = 0
         self._found: list[tuple[Indices, Indices, Array, Array, int]] = []
