@@ -73,22 +73,14 @@ class Repairer:
             self._penalty *= 4
             return Repaired(None, prices, is_short=True)
         self.blended_cost = found.objective
-        # Whole numbers do not blend, so each site keeps to those of one proposal.
-        shares = found.values[weights].reshape(len(self.proposals), -1)
-        for choice in self._choices(shares):
-            if (barred := weights.start + np.flatnonzero(self._unlike(choice))).size:
-                found = self._solve(blended.fixing(barred, np.zeros(len(barred))))
-            if found.values is not None and found.values[excess].max(initial=0.0) <= _NO_EXCESS:
-                break
-        else:
+        if (whole := self._dive(blended, weights, found.values)) is None:
             return Repaired(None, prices)
-        shares = found.values[weights].reshape(len(self.proposals), -1)
+        shares = whole[weights].reshape(len(self.proposals), -1)
         shares = np.column_stack([shares / shares.sum(axis=0), np.zeros(len(shares))])
-        values: Array = sum(
-            share[split.column_owners] * each
-            for share, each in zip(shares, self.proposals, strict=True)
-        )
-        values[free] = found.values[: len(free)]
+        values = np.zeros(program.column_count)
+        for share, proposal in zip(shares, self.proposals, strict=True):
+            values += share[split.column_owners] * proposal
+        values[free] = whole[: len(free)]
         return Repaired(np.where(program.integer, np.round(values), values), prices)
 
     def _solve(self, program: Program) -> Solution:
@@ -192,26 +184,36 @@ class Repairer:
             self._penalty * ones, 0 * ones, np.inf * ones, 1e-2 * ones, matrix
         )
 
-    def _patterns(self) -> tuple[Indices, Array]:
-        """Return the site of each of the sites' integers, and their values in each proposal."""
+    def _dive(self, blended: Program, weights: slice, values: Array) -> Array | None:
+        """Hold the sites, the most decided first, each to proposals that agree in their integers."""
+        agree = self._agreement()
+        while True:
+            shares = values[weights].reshape(len(self.proposals), -1)
+            support = np.einsum("pqs,qs->ps", agree, shares)
+            mixed = np.flatnonzero(support.max(axis=0) < 1 - _NO_EXCESS)
+            if not len(mixed):
+                return values
+            mixed = mixed[np.argsort(-support.max(axis=0)[mixed])][: math.ceil(len(mixed) / 3)]
+            is_heaviest = agree[support.argmax(axis=0)[mixed], :, mixed].T
+            trials = []
+            for is_barred in (~is_heaviest, is_heaviest):
+                proposals, places = np.nonzero(is_barred)
+                barred = weights.start + proposals * shares.shape[1] + mixed[places]
+                held = blended.fixing(barred, np.zeros(len(barred)))
+                found = self._solve(held)
+                if found.values is not None and found.values[weights.stop :].sum() <= _NO_EXCESS:
+                    trials.append((found.objective, held, found.values))
+            if not trials:
+                return None
+            _, blended, values = min(trials, key=lambda trial: trial[0])
+
+    def _agreement(self) -> Mask:
+        """Return, by two proposals and a site, whether they have the same integers there."""
         split = self._split
         whole = np.flatnonzero(split.program.integer & (split.column_owners != SHARED))
-        return split.column_owners[whole], np.round([each[whole] for each in self.proposals])
-
-    def _choices(self, shares: Array) -> list[Indices]:
-        """Return a proposal for each site: the heaviest, or else the blended one that builds most."""
-        owners, patterns = self._patterns()
-        built = np.array([np.bincount(owners, each, shares.shape[1]) for each in patterns])
-        return [
-            shares.argmax(axis=0),
-            np.where(shares > 1e-4, built + shares / 2, -1).argmax(axis=0),
-        ]
-
-    def _unlike(self, choice: Indices) -> Mask:
-        """Return the weights whose proposal differs in its integers from its site's chosen one."""
-        owners, patterns = self._patterns()
-        differs = patterns != patterns[choice[owners], np.arange(len(owners))]
-        return np.concatenate([np.bincount(owners, each, len(choice)) > 0 for each in differs])
+        owners, patterns = split.column_owners[whole], np.round([p[whole] for p in self.proposals])
+        by_site = owners[:, None] == np.arange(len(split.sites))
+        return np.asarray(~((patterns[:, None] != patterns[None]) @ by_site))
 
 
 def _harms(matrix: sparse.csr_array, row_lower: Array, row_upper: Array) -> Array:

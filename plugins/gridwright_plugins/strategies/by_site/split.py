@@ -108,11 +108,10 @@ class Split:
         program, entries = self.program, self.program.matrix[rows]
         places = np.searchsorted(columns, entries.indices).astype(np.int32)
         matrix = sparse.csr_array((entries.data, places, entries.indptr), (len(rows), len(columns)))
-        by_column = (program.lower, program.upper, program.integer, program.typical)
         sides = program.row_lower[rows], program.row_upper[rows]
-        return Program(
-            program.cost[columns], matrix, *sides, *(each[columns] for each in by_column)
-        )
+        bounds = program.lower[columns], program.upper[columns]
+        kinds = program.integer[columns], program.typical[columns]
+        return Program(program.cost[columns], matrix, *sides, *bounds, *kinds)
 
     def point(self, values: Array) -> Point:
         """Return values of the whole, by block."""

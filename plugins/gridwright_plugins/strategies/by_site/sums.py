@@ -59,7 +59,7 @@ def without_sums(program: Program, candidates: Mask) -> tuple[Program, list[Sums
             row_lower=row_lower,
             row_upper=row_upper,
             cost=cost,
-            offset=program.offset + sums.costs @ sums.constants,
+            offset=program.offset + float(sums.costs @ sums.constants),
         )
     return program, removed
 
