@@ -388,3 +388,22 @@ def test_violations_name_the_requests_own_fields(client, tmp_path):
         tmp_path, **SMALL | {"sites": [SITE | {"technologies": [battery | {"min_soc": 2}]}]}
     )
     assert invoke("solve", path, "--server", client.address).stderr == invoke("solve", path).stderr
+
+
+def test_a_solicitation_gives_the_same_need_and_ranking_on_a_server(server, tmp_path):
+    shed = {
+        "name": "firm",
+        "type": "demand_response",
+        "om_per_kw_year": 10,
+        "max_hours_per_day": 24,
+    }
+    town = {"name": "town", "loads": [{"name": "base", "peak_mw": 0.13}]}
+    town["technologies"] = [shed, shed | {"name": "dear", "om_per_kw_year": 40, "max_kw": 50}]
+    line = {"name": "line", "from_bus": "grid", "to_bus": "town", "rating_kw": 100}
+    path = write_study(tmp_path, sites=[town], network={"source_bus": "grid", "branches": [line]})
+    for name, words in (("need", "30 kW over"), ("rank-bids", "om_per_kw_year 10 for 40")):
+        here, there = (
+            CliRunner().invoke(cli, [name, str(path), *flags])
+            for flags in ([], ["--server", server.address])
+        )
+        assert there.exit_code == 0 and words in there.stdout and there.stdout == here.stdout

@@ -6,6 +6,7 @@ wires only, is shared among the technologies, so the shares add up to those savi
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
@@ -16,13 +17,17 @@ from gridwright.algebra.expression import Array, Expr, Indices
 from gridwright.algebra.problem import Point
 from gridwright.algebra.program import Label
 from gridwright.audit.bill import BillBook
+from gridwright.audit.plan import PlanReplay
+from gridwright.audit.replay import PeriodReplay, Record
 from gridwright.explain.earnings import Earnings, Payments
 from gridwright.explain.inquiry import Inquiry, UnansweredError
 from gridwright.model.model import Model
 from gridwright.system.context import Context
+from gridwright.system.contingency import Contingency
 from gridwright.system.futures.tree import Period
 from gridwright.system.network.ratings import monthly_rating
 from gridwright.system.network.topology import bus_of
+from gridwright.system.network.wires import Wires
 from gridwright.system.scope import PeriodScope
 from gridwright.system.streams import NETWORK_CAPACITY
 from gridwright.system.tariffs.exports import rates_with
@@ -71,6 +76,8 @@ def shared_savings(
                     earned[owner][account] += saved
         for branch, owner, weight in _relief(context, period, plan, injections):
             relief[branch][owner] += weight
+    for branch, owner, weight in _emergency_relief(context, plan):
+        relief[branch][owner] += weight
     for branch, saved in _branch_savings(plan, wires_only).items():
         weights = {owner: weight for owner, weight in relief[branch].items() if weight > 0}
         for owner, weight in weights.items():
@@ -104,11 +111,31 @@ def _bill_shares(
             before = after
 
 
+def _emergency_relief(context: Context, plan: Result) -> Iterator[tuple[str, Label, float]]:
+    """Yield the same as `_relief` for each element that may be lost, as standby gives no other."""
+    if not (losses := [each for each in context.contingencies if each.lost_branch]):
+        return
+    replay = PlanReplay(context, Result.FromString(plan.SerializeToString()))
+    for period, lost in itertools.product(context.periods, losses):
+        sites = PeriodReplay(Record.of(replay, period, plan.periods[period.number], lost)).sites
+        injections: dict[Label, Array] = defaultdict(lambda: np.zeros(len(context.steps)))
+        for flow in (flow for site in sites.values() for flow in site.flows):
+            if flow.asset:
+                injections[flow.asset.label] += flow.injection
+        found = _relief(context, period, plan, injections, lost)
+        yield from (each for each in found if each[0] == lost.lost_branch)
+
+
 def _relief(
-    context: Context, period: Period, plan: Result, injections: Injections
+    context: Context,
+    period: Period,
+    plan: Result,
+    injections: Injections,
+    lost: Contingency | None = None,
 ) -> Iterator[tuple[str, Label, float]]:
     """Yield each technology's output beyond a radial branch, weighted by the overload it averts."""
-    traces = {(t.branch, t.name): t.values for t in plan.periods[period.number].traces if t.branch}
+    prefix, own = lost.trace_name("") if lost else "", plan.periods[period.number].traces
+    traces = {(t.branch, t.name[len(prefix) :]): t.values for t in own if t.name.startswith(prefix)}
     beyond: dict[str, list[Label]] = defaultdict(list)
     months = context.steps.month
     for site in context.study.sites:
@@ -121,18 +148,23 @@ def _relief(
         kvar = np.array(traces.get((branch.name, "flow_kvar"), 0.0))
         without = flow + sum(injections[owner] for owner in beyond[far])
         averted = np.maximum(
-            _overload(branch, months, without, kvar) - _overload(branch, months, flow, kvar), 0.0
+            _overload(branch, lost, months, without, kvar)
+            - _overload(branch, lost, months, flow, kvar),
+            0.0,
         )
         weights = averted * np.sign(without) * context.steps.yearly_hours * period.probability
         # Once the plan has added capacity, there is no overload left to avert.
-        if _overload(branch, months, flow, kvar).max() <= 1e-5 * context.typical_kw():
+        if _overload(branch, lost, months, flow, kvar).max() <= 1e-5 * context.typical_kw():
             yield from ((branch.name, o, float(weights @ injections[o])) for o in beyond[far])
 
 
-def _overload(branch: Branch, months: Indices, kw: Array, kvar: Array) -> Array:
+def _overload(
+    branch: Branch, lost: Contingency | None, months: Indices, kw: Array, kvar: Array
+) -> Array:
     excess, usable = np.zeros(len(kw)), 1.0 - branch.rating_margin
     for key, flow in (("rating_kw", np.abs(kw)), ("rating_kva", np.hypot(kw, kvar))):
-        excess = np.maximum(excess, flow - monthly_rating(branch, key)[months - 1] * usable)
+        rating = monthly_rating(branch, Wires.key_in(branch, key, lost) or key)
+        excess = np.maximum(excess, flow - rating[months - 1] * usable)
     return excess
 
 

@@ -128,3 +128,15 @@ def test_results_are_labelled_by_calendar_year_and_currency():
     assert "from 2028 to 2029" in text and "Cost, in EUR" in text and "year 2" not in text
     assert "upgrade line in 2029" in page and "EUR discounted" in page and "Missing" not in page
     assert plan.upgrades[["year", "calendar_year"]].to_numpy().tolist() == [[3, 2029]]
+
+
+def test_without_marginal_prices_standby_is_still_paid_for_by_the_wire_it_avoids(monkeypatch):
+    monkeypatch.setattr("gridwright.explain.explanation.at_marginal_prices", None)
+    line = {"name": "line", "from_bus": "grid", "to_bus": "town", "emergency_rating_kw": 90}
+    line["upgrade"] = {"cost": 5e6, "emergency_rating_kw": 200}
+    standby = {"name": "standby", "type": "generator", "cost_per_kw": 900, "emergency_only": True}
+    plan = solved(study(standby, network={"source_bus": "grid", "branches": [line]}))
+    [value] = plan.result.explanation.technology_values
+    assert [(s.name, s.present_value) for s in value.streams] == [
+        ("network capacity", pytest.approx(5e6))
+    ]

@@ -187,6 +187,16 @@ def test_an_uncertain_avoided_cost_counts_at_its_mean_and_bears_on_risk():
     assert np.ptp([each.cost for each in plan.result.risk.scenarios]) == pytest.approx(1450)
 
 
+def test_an_outage_that_takes_a_whole_step_leaves_the_peak_its_worth():
+    outage = {
+        "outages": [{"start": "2025-01-06 03:00", "hours": 1, "per_year": 1}],
+        "critical_share": 0,
+    }
+    assert (
+        lines_of(solved(study(formulations={"islanding": outage})))["generation capacity"][0] == 80
+    )
+
+
 def test_a_wire_that_comes_too_late_is_still_the_reference():
     late = study(wire={"earliest_year": 2}, horizon={"years": 2, "discount_rate": 0})
     plan = solved(late)

@@ -90,7 +90,8 @@ def context_issues(options: BenefitCost, context: Context) -> Iterator[Issue]:
     periods = {tuple(sorted(period.swaps.items())): period for period in context.periods}
     for key in (key for key in (GENERATION, TRANSMISSION) if getattr(options, key).per_kw_year):
         for period in periods.values():
-            weights = peak_weights(PeriodScope(context, period, Label(), []), getattr(options, key))
+            scope = PeriodScope(context, period, Label(), [])
+            weights = peak_weights(scope, getattr(options, key)) * scope.steps.weights
             if weights.min() < 0:
                 yield Issue(f"{_PATH}.{key}.weights", "some are below 0; give shares of the peak")
             elif not weights.any():

@@ -33,9 +33,9 @@ def by_year(values: Sequence[float], stage: Stage) -> Array:
 
 
 def peak_weights(scope: PeriodScope, capacity: AvoidedCapacity) -> Array:
-    """Return how much each modelled step counts towards the system's peak, in any unit."""
+    """Return how much an hour of each modelled step counts towards the system's peak, in any unit."""
     weights = scope.signal(capacity.weights) if capacity.HasField("weights") else 1.0
-    return np.asarray(weights * steps_within(capacity.windows, scope.steps) * scope.steps.weights)
+    return np.asarray(weights * steps_within(capacity.windows, scope.steps))
 
 
 def pay_for_supply(scope: PeriodScope, from_grid: Any, options: BenefitCost) -> None:
@@ -48,7 +48,7 @@ def pay_for_supply(scope: PeriodScope, from_grid: Any, options: BenefitCost) -> 
     for account in (parties.GENERATION, parties.TRANSMISSION):
         if (capacity := getattr(options, account)).per_kw_year:
             weights = peak_weights(scope, capacity)
-            kw = steps.energy(from_grid * (weights / weights.sum() / steps.yearly_hours))
+            kw = steps.energy(from_grid * (weights / steps.energy(weights)))
             prices, stream = by_year(capacity.per_kw_year, stage), account.replace("_", " ")
             scope.pay(account, kw, prices, [DRIVERS[account]], stream=stream)
     if options.carbon_per_tonne:
