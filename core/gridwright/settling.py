@@ -14,6 +14,7 @@ from gridwright.audit.verdict import audit
 from gridwright.errors import GridwrightError, SolverError
 from gridwright.model.model import Model
 from gridwright.model.readout import write_layout, write_plan
+from gridwright.model.surplus_search import solve_with_surplus
 from gridwright.solving.held import solve_if_decided
 from gridwright.solving.polish import polish
 from gridwright.solving.run import Run
@@ -157,6 +158,7 @@ def _unfinished(context: Context, outcome: Outcome, run: Run) -> _Attempt:
 def _optimise(model: Model, run: Run) -> Outcome:
     run.method.strategy = run.options.strategy or "auto"
     solve = run.plugin("strategy", run.method.strategy).solve
+    solve = functools.partial(solve_with_surplus, proceed=solve)
     if run.method.strategy == "auto" and _is_a_long_replay(model) and not run.limits.careful:
         solve = functools.partial(_by_period, proceed=solve)
     for formulation in model.context.formulations:

@@ -224,12 +224,8 @@ def test_the_published_row_holds(name):
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-def test_surplus_only_beside_storage_takes_integers_in_operation(strategy):
-    if strategy in ("benders", "dantzig_wolfe"):
-        with pytest.raises(gridwright.GridwrightError, match="has a surplus"):
-            verdict("surplus_only", strategy=strategy)
-    else:
-        assert verdict("surplus_only", strategy=strategy) == "yes"
+def test_surplus_only_beside_storage_works_with_each_strategy(strategy):
+    assert verdict("surplus_only", strategy=strategy) == "yes"
 
 
 if __name__ == "__main__":

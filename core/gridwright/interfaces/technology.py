@@ -13,7 +13,7 @@ from gridwright.interfaces.plugin import Plugin
 from gridwright.v1 import technology_pb2
 
 if TYPE_CHECKING:
-    from gridwright.algebra.expression import Array
+    from gridwright.algebra.expression import Array, Expr
     from gridwright.audit.replay import UnitReplay
     from gridwright.model.capacity import AssetPlanning
     from gridwright.model.site import UnitOperation
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from gridwright.system.asset import Size
     from gridwright.system.backup import Backup
     from gridwright.system.futures.scenarios import Uncertain
+    from gridwright.system.futures.tree import Stage
     from gridwright.system.headroom import Headroom
     from gridwright.system.scope import UnitScope
 
@@ -100,6 +101,10 @@ class Technology(Plugin, ABC, Generic[Options]):
 
     def unmanaged_output(self, unit: UnitScope, age: int) -> Array | None:
         """Return the kW that each kW of an age gives when nobody dispatches it, if it gives any."""
+        return None
+
+    def unmanaged_kw(self, stage: Stage) -> Expr | None:
+        """Return, after `invest`, the kW as new at each node, if their unmanaged output is its most."""
         return None
 
     @abstractmethod

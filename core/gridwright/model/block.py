@@ -19,6 +19,7 @@ from gridwright.system.ledger import Cost
 from gridwright.system.scope import PeriodScope
 
 if TYPE_CHECKING:
+    from gridwright.model.surplus_only import SolarRanges
     from gridwright.system.context import Context
 
 
@@ -42,6 +43,10 @@ class Draft:
     """In a contingency, that of normal operation."""
     past_net_metering: dict[str, list[Expr]] = field(default_factory=dict)
     """By meter and stage, 1 at each node that has more solar than net metering allows."""
+    solar_ranges: dict[str, SolarRanges] = field(default_factory=dict)
+    """By meter, where it exports only its surplus."""
+    surpluses: list[tuple[Expr, Expr]] = field(default_factory=list)
+    """For such meters: the binary of each step that may have a surplus, and the kW of that."""
 
 
 class BlockScope(PeriodScope):

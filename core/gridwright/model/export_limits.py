@@ -1,10 +1,10 @@
-"""The rules of export that take a yes-or-no choice: surplus only, and a cap on net metering."""
+"""A cap on the solar that may be net-metered: the plan chooses a side of it at each node."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -15,31 +15,16 @@ from gridwright.model.capacity import AssetPlanning
 from gridwright.model.planning import Planning
 from gridwright.system.asset import Asset
 from gridwright.system.streams import EXPORT
-from gridwright.system.tariffs.exports import least_excess, own_load, sites_behind, solar_behind
+from gridwright.system.tariffs.exports import least_excess, solar_behind
 from gridwright.system.tariffs.rates import Rates
+from gridwright.v1.study_pb2 import Study
 
 
-def export_only_surplus(scope: BlockScope, rates: Rates, exports: Expr) -> None:
-    """exports ≤ exportable − load × b, and exports ≤ most × b.
-
-    Only output that may not be exported can break the rule, by serving the load in its place.
-    """
-    sites, size = sites_behind(scope), len(scope.steps)
-    made = (f for site in sites for f in site.flows if f.is_output and not f.reduces_load)
-    if all(flow.asset and flow.asset.may_export for flow in made):
-        return
-    exportable = Expr.add_up((site.exportable() for site in sites), size)
-    load = Expr.add_up(map(own_load, sites), size)
-    least_load, most_load = (np.maximum(kw, 0.0) for kw in scope.range_of(load))
-    most = np.minimum(scope.range_of(exportable)[1] - least_load, scope.range_of(exports)[1])
-    scope.require("no surplus", exports <= 0.0, most <= 0, stream=EXPORT)
-    either = (most > 0) & (most_load > 0)
-    _require_limits(scope, rates, "surplus_only", (most + most_load)[either])
-    has_surplus = scope.variable("has a surplus", upper=either, integer=True)
-    slack = (1.0 - has_surplus) * np.where(either, most_load, 0.0)
-    scope.require("surplus only", exports <= exportable - load + slack, most > 0, stream=EXPORT)
-    room = has_surplus * np.where(either, most, 0.0)
-    scope.require("export only a surplus", exports <= room, either, stream=EXPORT)
+def meters_with(study: Study, key: str) -> Iterator[tuple[str, str]]:
+    """Yield the site and the tariff of each meter that has a key of `export`. The network is ""."""
+    for site, name in [*((s.name, s.tariff) for s in study.sites), ("", study.network.tariff)]:
+        if name and any(field.name == key for field, _ in study.tariffs[name].export.ListFields()):
+            yield site, name
 
 
 def choose_sides(
@@ -51,15 +36,17 @@ def choose_sides(
     """
     context, sides = planning.context, dict[str, list[Expr]]()
     study, stages = context.study, context.stages
-    for site, name in [*((s.name, s.tariff) for s in study.sites), ("", study.network.tariff)]:
-        if not (name and (export := study.tariffs[name].export).HasField("net_metering_max_kw")):
-            continue
+    for site, name in meters_with(study, "net_metering_max_kw"):
+        export = study.tariffs[name].export
         solar, cap = solar_behind(context, site), export.net_metering_max_kw
-        most, margin = sum(map(_most_kw, map(assets.__getitem__, solar))), least_excess(export)
+        most, margin = (
+            sum(map(most_in_service, map(assets.__getitem__, solar))),
+            least_excess(export),
+        )
         if most <= cap + margin / 2:
             continue
         if math.isinf(most):
-            endless = next(asset for asset in solar if math.isinf(_most_kw(assets[asset])))
+            endless = next(asset for asset in solar if math.isinf(most_in_service(assets[asset])))
             cause = f"choosing a side of tariffs.{name}.export.net_metering_max_kw needs a limit"
             raise StudyError.at(endless.path, f"{cause} on its size; give max_kw")
         own = planning.owned_by(site=site)
@@ -83,7 +70,7 @@ def split_exports(
 ) -> Expr:
     """Return the exports that are net-metered: all of them, or none."""
     months, hours, most_kw = rates.months, scope.steps.yearly_hours, np.maximum(most, 0.0)
-    _require_limits(scope, rates, "net_metering_max_kw", most_kw)
+    require_limits(scope, rates, "net_metering_max_kw", most_kw)
     most_kwh = np.bincount(months.of_step, most_kw * hours)
     credited = scope.variable("net-metered export", upper=most_kw, stream=EXPORT)
     scope.require("net-metered export", credited <= exports, stream=EXPORT)
@@ -96,13 +83,15 @@ def split_exports(
     return credited
 
 
-def _most_kw(planning: AssetPlanning) -> float:
+def most_in_service(planning: AssetPlanning) -> float:
+    """Return the most kW that an asset can have."""
     asset = planning.asset
     builds = sum(asset.build_limit(s) for s in planning.stages if asset.may_build(s))
     return min(asset.largest("kw"), asset.spec.existing_kw + builds)
 
 
-def _require_limits(scope: BlockScope, rates: Rates, key: str, amounts: Array) -> None:
+def require_limits(scope: BlockScope, rates: Rates, key: str, amounts: Array) -> None:
+    """Refuse a rule whose big-Ms would be infinite."""
     if np.isinf(amounts).any():
         raise StudyError.at(
             f"tariffs.{rates.name}.export.{key}",

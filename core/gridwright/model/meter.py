@@ -9,9 +9,10 @@ import numpy as np
 from gridwright.algebra.expression import Array, Expr
 from gridwright.model.billing import Billing
 from gridwright.model.block import BlockScope
-from gridwright.model.export_limits import export_only_surplus, split_exports
+from gridwright.model.export_limits import split_exports
 from gridwright.model.one_direction import keep_one_direction
 from gridwright.model.settlement import Sale
+from gridwright.model.surplus_only import export_only_surplus
 from gridwright.system.streams import ENERGY, EXPORT, OUTAGES
 from gridwright.system.tariffs.exports import most_kw
 from gridwright.system.tariffs.rates import Rates

@@ -24,6 +24,7 @@ from gridwright.model.export_limits import choose_sides
 from gridwright.model.operation import Operation
 from gridwright.model.penalties import Stakes, ceilings
 from gridwright.model.planning import Planning
+from gridwright.model.surplus_only import choose_ranges
 from gridwright.model.totals import Total, outline, total_up
 from gridwright.registry import Registry
 from gridwright.system.context import Context
@@ -82,6 +83,7 @@ class Model(Problem):
         for asset, planning in self.assets.items():
             with entered_by(asset.technology.name, self.planning.costs):
                 asset.technology.invest(planning)
+        self._solar_ranges = choose_ranges(self.planning, self.assets)
         for formulation in context.formulations:
             with entered_by(formulation.name, self.planning.costs):
                 formulation.invest(self)
@@ -161,6 +163,7 @@ class Model(Problem):
         """Write one period's operation, and return it with all its costs."""
         draft = Draft(self.context, self.context.periods[number], Builder(self.builder))
         draft.past_net_metering.update(self._past_net_metering)
+        draft.solar_ranges.update(self._solar_ranges)
         operation = Operation(draft, self.assets, self.wires)
         expected = [operation]
         for contingency in self.context.contingencies:

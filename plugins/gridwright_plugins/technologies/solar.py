@@ -78,6 +78,9 @@ class Solar(Technology[solar_pb2.Solar]):
     def unmanaged_output(self, unit: UnitScope, age: int) -> Array:
         return self._profile(unit) * (1.0 - self.options.degradation_per_year) ** age
 
+    def unmanaged_kw(self, stage: Stage) -> Expr:
+        return self._as_new[stage.index]
+
     def headroom(self, unit: UnitOperation | UnitReplay) -> list[Headroom]:
         """It can give up its output, or give back what it curtails."""
         output: Any = unit.trace("output_kw")

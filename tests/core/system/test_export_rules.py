@@ -107,3 +107,24 @@ def test_a_rule_that_cannot_hold_is_refused_with_its_remedy(tariff, message):
     del keys["sites"][0]["technologies"][0]["max_kw"]
     with pytest.raises(gridwright.StudyError, match=message):
         gridwright.validate(study_of(**keys))
+
+
+@pytest.mark.parametrize("strategy", ["direct", "benders"])
+def test_no_size_of_solar_beats_the_bound_under_surplus_only(strategy):
+    """An array that exists has no ranges of size to choose, so it checks their cuts."""
+    keys = random_keys(3)
+    keys["tariffs"]["rate"] = {
+        "energy": [{"price": 0.4, "from_hour": 13, "to_hour": 16}, {"price": 0.1}],
+        "export": {"net_metering": True, "surplus_only": True},
+    }
+    pv = keys["sites"][0]["technologies"][0]
+    pv |= {"cost_per_kw": 300, "max_kw": 200}
+    plan = gridwright.solve(study_of(**keys), strategy=strategy, gap=1e-3, workers=1)
+    best = next(entry.kw for entry in plan.result.investments if entry.technology == "pv")
+    costs = []
+    for kw in (0.5 * best, 0.95 * best, best, 1.05 * best):
+        pv |= {"existing_kw": kw, "max_kw": kw}
+        costs.append(solved(study_of(**keys)).objective + 300 * kw)
+    assert plan.result.audit.passed and 10 < best < 190
+    assert plan.bound <= min(costs) * (1 + 1e-7)
+    assert plan.objective == pytest.approx(min(costs), rel=2e-3)
