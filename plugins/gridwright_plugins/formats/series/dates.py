@@ -7,7 +7,7 @@ import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gridwright.v1.series_pb2 import Series
 from gridwright_plugins.formats.content import refusal
@@ -53,7 +53,7 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6})[t :_]?(\d\d)(\d\d)?(?:\d\d)?(?![\d:])(.*)")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])([01]?\d|2[0-4])(?::?(\d\d))?")
-_PLAIN_DATE = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T](?=\d\d?:)")
+_PLAIN_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
 _LETTERED_HOUR = re.compile(r"(?<![\d:])(\d\d?)([ab]):(\d\d(?::\d\d)?)")  # As in 2B:00.
 _UNDATED_YEAR = 2024  # A leap year, so that every date exists.
 
@@ -98,13 +98,18 @@ def is_clock_time(cell: str) -> bool:
 def split_stamps(cells: Iterable[str]) -> list[Stamp]:
     """Return `split_stamp` of each cell, taking each time of day apart only once."""
     split = functools.cache(split_stamp)
-    after_date = functools.cache(lambda rest: split_stamp(f"2000-01-01 {rest}")[1:])
-    return [
-        Stamp(date[1], *after_date(cell[date.end() :]))
-        if (date := _PLAIN_DATE.match(cell))
-        else split(cell)
-        for cell in cells
-    ]
+    is_plain = functools.cache(_PLAIN_DATE.fullmatch)
+
+    @functools.cache
+    def after_date(rest: str) -> tuple[Any, ...]:
+        return split_stamp(f"2000-01-01 {rest}")[1:] if re.match(r"\d\d?:", rest) else ()
+
+    stamps = []
+    for cell in cells:
+        date, _, rest = cell.partition("T" if cell[10:11] == "T" else " ")
+        time = after_date(rest) if is_plain(date) else ()
+        stamps.append(tuple.__new__(Stamp, (date, *time)) if time else split(cell))
+    return stamps
 
 
 def split_stamp(cell: str) -> Stamp:

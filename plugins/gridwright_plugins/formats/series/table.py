@@ -74,8 +74,7 @@ def find_tables(rows: list[list[str]]) -> list[Table]:
     names = _header(above, filled[start][1])
     tables = {_wording(names): (table := Table(names, above))}
     last = len(is_data) - 1 - is_data[::-1].index(True)
-    for at in range(start, len(filled)):
-        line, row = filled[at]
+    for at, (line, row) in enumerate(filled[start:], start):
         if is_data[at]:
             if len(row) > len(table.names) and any(map(str.strip, row[len(table.names) :])):
                 count = f"it has {len(row)} cells under {len(table.names)} names"

@@ -6,6 +6,7 @@ import datetime
 import re
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -256,19 +257,19 @@ def _from_stamps(
     times: Times, stamps: list[dates.Stamp], date_order: int, is_numbered: bool
 ) -> Times:
     lines = times.lines.tolist()
-    firsts = {stamp.date: line for stamp, line in zip(stamps[::-1], lines[::-1], strict=True)}
+    days, minutes, suffixes, rounded = (list(map(itemgetter(at), stamps)) for at in range(4))
+    firsts = dict(zip(days[::-1], lines[::-1], strict=True))
     found, has_years = dates.parse_dates(dict(reversed(firsts.items())), date_order)
     midnights = {text: (date - _EPOCH).days * 1440 for text, date in found.items()}
-    of_day = np.array([stamp.minute or 0 for stamp in stamps])
+    of_day = np.array([minute or 0 for minute in minutes])
     if (wrong := (of_day < 0) | (of_day > 1500)).any():
         raise refusal("its time is not from 00:00 to 24:00; correct it", lines[wrong.argmax()])
-    offsets = [dates.utc_offset(stamp.suffix) for stamp in stamps]
+    offsets = list(map(dates.utc_offset, suffixes))
     kinds = set(offsets)
     is_range = len(kinds) > 4  # As in 13:00-14:00.
     if not is_range and None in kinds and len(kinds) > 1:
         fault = "this time has no offset from UTC, and others have; write them alike"
         raise refusal(fault, lines[offsets.index(None)])
-    suffixes = [stamp.suffix for stamp in stamps]
     for suffix in dict.fromkeys(suffixes):
         if not _SUFFIX.match(suffix) and dates.utc_offset(suffix) is None:
             fault = f"{suffix!r} after the time is unknown; remove it, and set `time_zone`"
@@ -277,11 +278,11 @@ def _from_stamps(
     is_ending = bool(of_day.max() >= 1440 and of_day.min() > 0)
     return replace(
         times,
-        minutes=np.array([midnights[stamp.date] for stamp in stamps]) + of_day,
+        minutes=np.array(list(map(midnights.get, days))) + of_day,
         offsets=None if is_range or None in kinds else np.array(offsets),
         is_repeat=np.array([suffix in again for suffix in suffixes]) if again else None,
         is_ending=is_ending or is_numbered,
-        is_rounded=np.array([stamp.is_rounded for stamp in stamps]),
+        is_rounded=np.array(rounded),
         of_day=of_day if is_numbered or of_day.max() > 1440 else None,
         has_years=has_years,
     )
