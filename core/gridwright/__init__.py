@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from gridwright.faces.analyses import bill as bill
     from gridwright.faces.analyses import frontier as frontier
     from gridwright.faces.analyses import generate as generate
+    from gridwright.faces.batch import RankedStudies as RankedStudies
+    from gridwright.faces.batch import batch as batch
     from gridwright.faces.feeders import check_ac as check_ac
     from gridwright.faces.feeders import hosting_capacity as hosting_capacity
     from gridwright.faces.feeders import import_opendss as import_opendss
@@ -58,6 +60,7 @@ _HOMES = {
     "Plan": "results",
     "PluginError": "errors",
     "RankedBids": "analysis.solicitation.outputs",
+    "RankedStudies": "faces.batch",
     "Registry": "registry",
     "SolverError": "errors",
     "Study": "v1.study_pb2",
@@ -66,6 +69,7 @@ _HOMES = {
     "alternatives": "faces.analyses",
     "assess": "faces.analyses",
     "backtest": "faces.markets",
+    "batch": "faces.batch",
     "bid": "faces.markets",
     "bill": "faces.analyses",
     "check_ac": "faces.feeders",

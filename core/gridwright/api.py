@@ -29,6 +29,7 @@ from gridwright.algebra.solution import Limits as Limits
 from gridwright.algebra.solution import Solution as Solution
 from gridwright.algebra.solution import Status as Status
 from gridwright.algebra.solution import relative_gap as relative_gap
+from gridwright.analysis.batch_table import batch_table as batch_table
 from gridwright.analysis.sweep_table import sweep_table as sweep_table
 from gridwright.analysis.variants import free_decisions as free_decisions
 from gridwright.audit.periods import replayed_periods as replayed_periods

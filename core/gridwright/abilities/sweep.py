@@ -44,13 +44,14 @@ class SweepStudy(Ability[SweepRequest, Sweep]):
             call.tell(f"{number} of {len(request.cases)}: {settings}", sweep)
             run = sweep.runs.add(values=case.values)
             try:
-                _record(call.solve(study_of(request, case, call.registry)), run)
+                record(call.solve(study_of(request, case, call.registry)), run)
             except SolverError as error:
                 run.recommendation = str(error)
         return sweep
 
 
-def _record(result: Result, run: Sweep.Run) -> None:
+def record(result: Result, run: Sweep.Run) -> None:
+    """Write the figures of a result that go in a table."""
     run.status, run.recommendation = result.status, " ".join(recommendation(result))
     run.warnings.extend(result.warnings)
     if result.HasField("objective"):

@@ -33,23 +33,33 @@ def check_count(count: int, path: str) -> None:
 def add_case(request: SweepRequest, values: Sequence[Setting], study: Study) -> None:
     """Add a case with a study of its own, which does not repeat the request's series."""
     case = SweepRequest.Case(values=values, study=study)
-    for name in study.series.keys() & request.study.series.keys():
-        # As bytes, since a gap is NaN and so differs from itself.
-        if study.series[name].SerializeToString() == request.study.series[name].SerializeToString():
-            case.study.series[name].Clear()
+    drop_shared_series(case.study, request.study)
     request.cases.append(case)
+
+
+def drop_shared_series(study: Study, shared: Study) -> None:
+    """Empty the series that another study has too."""
+    for name in study.series.keys() & shared.series.keys():
+        # As bytes, since a gap is NaN and so differs from itself.
+        if study.series[name].SerializeToString() == shared.series[name].SerializeToString():
+            study.series[name].Clear()
+
+
+def with_shared_series(light: Study, shared: Study) -> Study:
+    """Return a study with its empty series taken from another."""
+    study = Study()
+    study.CopyFrom(light)
+    for name in study.series.keys() & shared.series.keys():
+        if not study.series[name].ListFields():
+            study.series[name].CopyFrom(shared.series[name])
+    return study
 
 
 def study_of(request: SweepRequest, case: SweepRequest.Case, registry: Registry) -> Study:
     """Return the study that a case solves."""
     if not case.HasField("study"):
         return _with_values(request.study, case.values, registry)
-    study = Study()
-    study.CopyFrom(case.study)
-    for name in study.series.keys() & request.study.series.keys():
-        if not study.series[name].ListFields():
-            study.series[name].CopyFrom(request.study.series[name])
-    return study
+    return with_shared_series(case.study, request.study)
 
 
 def _with_values(study: Study, values: Sequence[Setting], registry: Registry) -> Study:

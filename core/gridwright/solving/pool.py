@@ -70,18 +70,24 @@ class Pool:
         return list(self.call(_Apply(function), "__call__", calls, limits).values())
 
     def call(
-        self, factory: Factory, method: str, calls: Mapping[Key, Sequence[Any]], limits: Limits
+        self,
+        factory: Factory,
+        method: str,
+        calls: Mapping[Key, Sequence[Any]],
+        limits: Limits,
+        hear: Callable[[Key, Any], None] | None = None,
     ) -> dict[Key, Any]:
         """Call a method of each key's resident with its arguments; return the replies in order.
 
         At a limit it raises `InterruptedAtLimitError`, and in workers any `Limits` among the
-        arguments become cancelled.
+        arguments become cancelled. `hear` is given each reply as it comes; a call that keeps
+        killing its worker then has the error as its reply, and the others go on.
         """
         if factory is not self._factory:
             self._switch(factory)
         if self._workers is not None:
             try:
-                replies = self._spread(self._workers, method, calls, limits)
+                replies = self._spread(self._workers, method, calls, limits, hear)
             finally:
                 self._workers.abandon()
             return {key: replies[key] for key in calls}
@@ -89,6 +95,8 @@ class Pool:
         for key, arguments in calls.items():
             stop_at(limits)
             replies[key], self.seconds[key] = self._local.answer(key, method, arguments)
+            if hear:
+                hear(key, replies[key])
         return replies
 
     def _switch(self, factory: Factory) -> None:
@@ -102,7 +110,12 @@ class Pool:
         self._factory, self._schedule, self.seconds = factory, Schedule(), {}
 
     def _spread(
-        self, workers: Roster, method: str, calls: Mapping[Any, Sequence[Any]], limits: Limits
+        self,
+        workers: Roster,
+        method: str,
+        calls: Mapping[Any, Sequence[Any]],
+        limits: Limits,
+        hear: Callable[[Any, Any], None] | None,
     ) -> dict[Any, Any]:
         workers.gather(limits)
         schedule, replies = self._schedule, dict[Any, Any]()
@@ -115,14 +128,17 @@ class Pool:
                 continue
             worker, batch, reply = message
             if isinstance(reply, Lost):
-                schedule.lose(worker, batch)
                 self.losses += 1
                 deaths.update(batch)
-                if any(deaths[key] > MOST_LOSSES for key in batch):
-                    raise SolverError(
+                schedule.lose(worker, [key for key in batch if deaths[key] <= MOST_LOSSES])
+                for key in (key for key in batch if deaths[key] > MOST_LOSSES):
+                    replies[key] = SolverError(
                         f"workers keep dying on the same subproblem ({reply.reason}); if memory "
                         "is short, use fewer --workers or representative days"
                     )
+                    if hear is None:
+                        raise replies[key]
+                    hear(key, replies[key])
                 continue
             self.traffic += len(reply)
             if isinstance(answers := pickle.loads(reply), Exception):
@@ -130,6 +146,8 @@ class Pool:
             for key, (answer, seconds) in zip(batch, answers, strict=True):
                 replies[key], self.seconds[key] = answer, seconds
                 schedule.record(key, seconds)
+                if hear:
+                    hear(key, answer)
         return replies
 
     def _hand_out(self, workers: Roster, method: str, calls: Mapping[Any, Sequence[Any]]) -> None:

@@ -23,33 +23,34 @@ _sym_db = _symbol_database.Default()
 
 
 from gridwright.v1 import analysis_pb2 as gridwright_dot_v1_dot_analysis__pb2
+from gridwright.v1 import batch_pb2 as gridwright_dot_v1_dot_batch__pb2
 from gridwright.v1 import result_pb2 as gridwright_dot_v1_dot_result__pb2
 from gridwright.v1 import solicitation_pb2 as gridwright_dot_v1_dot_solicitation__pb2
 from gridwright.v1 import study_pb2 as gridwright_dot_v1_dot_study__pb2
 from gridwright.v1 import sweep_pb2 as gridwright_dot_v1_dot_sweep__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dgridwright/v1/abilities.proto\x12\rgridwright.v1\x1a\x1cgridwright/v1/analysis.proto\x1a\x1agridwright/v1/result.proto\x1a gridwright/v1/solicitation.proto\x1a\x19gridwright/v1/study.proto\x1a\x19gridwright/v1/sweep.proto\"2\n\x0b\x42illRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\"g\n\x0f\x46rontierRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12/\n\x07options\x18\x02 \x01(\x0b\x32\x1e.gridwright.v1.FrontierOptions\"g\n\rAssessRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12\x31\n\x07options\x18\x02 \x01(\x0b\x32 .gridwright.v1.AssessmentOptions\"\xa9\x02\n\rReportRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12%\n\x06result\x18\x02 \x01(\x0b\x32\x15.gridwright.v1.Result\x12)\n\x08\x66rontier\x18\x03 \x01(\x0b\x32\x17.gridwright.v1.Frontier\x12-\n\nassessment\x18\x04 \x01(\x0b\x32\x19.gridwright.v1.Assessment\x12#\n\x05sweep\x18\x05 \x01(\x0b\x32\x14.gridwright.v1.Sweep\x12!\n\x04need\x18\n \x01(\x0b\x32\x13.gridwright.v1.Need\x12*\n\x07ranking\x18\x0b \x01(\x0b\x32\x19.gridwright.v1.RankedBids\"6\n\x0fGenerateRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\"\xf8\x01\n\nDrawnYears\x12/\n\x06ranges\x18\x01 \x03(\x0b\x32\x1f.gridwright.v1.DrawnYears.Range\x12\r\n\x05times\x18\x02 \x03(\t\x12-\n\x05years\x18\x03 \x03(\x0b\x32\x1e.gridwright.v1.DrawnYears.Year\x1aU\n\x05Range\x12\x0e\n\x06series\x18\x01 \x01(\t\x12\x0e\n\x06\x66igure\x18\x02 \x01(\t\x12\x0b\n\x03own\x18\x03 \x01(\x01\x12\x0e\n\x06lowest\x18\x04 \x01(\x01\x12\x0f\n\x07highest\x18\x05 \x01(\x01\x1a$\n\x04Year\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dgridwright/v1/abilities.proto\x12\rgridwright.v1\x1a\x1cgridwright/v1/analysis.proto\x1a\x19gridwright/v1/batch.proto\x1a\x1agridwright/v1/result.proto\x1a gridwright/v1/solicitation.proto\x1a\x19gridwright/v1/study.proto\x1a\x19gridwright/v1/sweep.proto\"2\n\x0b\x42illRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\"g\n\x0f\x46rontierRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12/\n\x07options\x18\x02 \x01(\x0b\x32\x1e.gridwright.v1.FrontierOptions\"g\n\rAssessRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12\x31\n\x07options\x18\x02 \x01(\x0b\x32 .gridwright.v1.AssessmentOptions\"\xd6\x02\n\rReportRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\x12%\n\x06result\x18\x02 \x01(\x0b\x32\x15.gridwright.v1.Result\x12)\n\x08\x66rontier\x18\x03 \x01(\x0b\x32\x17.gridwright.v1.Frontier\x12-\n\nassessment\x18\x04 \x01(\x0b\x32\x19.gridwright.v1.Assessment\x12#\n\x05sweep\x18\x05 \x01(\x0b\x32\x14.gridwright.v1.Sweep\x12+\n\x05\x62\x61tch\x18\x14 \x01(\x0b\x32\x1c.gridwright.v1.RankedStudies\x12!\n\x04need\x18\n \x01(\x0b\x32\x13.gridwright.v1.Need\x12*\n\x07ranking\x18\x0b \x01(\x0b\x32\x19.gridwright.v1.RankedBids\"6\n\x0fGenerateRequest\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.gridwright.v1.Study\"\xf8\x01\n\nDrawnYears\x12/\n\x06ranges\x18\x01 \x03(\x0b\x32\x1f.gridwright.v1.DrawnYears.Range\x12\r\n\x05times\x18\x02 \x03(\t\x12-\n\x05years\x18\x03 \x03(\x0b\x32\x1e.gridwright.v1.DrawnYears.Year\x1aU\n\x05Range\x12\x0e\n\x06series\x18\x01 \x01(\t\x12\x0e\n\x06\x66igure\x18\x02 \x01(\t\x12\x0b\n\x03own\x18\x03 \x01(\x01\x12\x0e\n\x06lowest\x18\x04 \x01(\x01\x12\x0f\n\x07highest\x18\x05 \x01(\x01\x1a$\n\x04Year\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gridwright.v1.abilities_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_BILLREQUEST']._serialized_start=194
-  _globals['_BILLREQUEST']._serialized_end=244
-  _globals['_FRONTIERREQUEST']._serialized_start=246
-  _globals['_FRONTIERREQUEST']._serialized_end=349
-  _globals['_ASSESSREQUEST']._serialized_start=351
-  _globals['_ASSESSREQUEST']._serialized_end=454
-  _globals['_REPORTREQUEST']._serialized_start=457
-  _globals['_REPORTREQUEST']._serialized_end=754
-  _globals['_GENERATEREQUEST']._serialized_start=756
-  _globals['_GENERATEREQUEST']._serialized_end=810
-  _globals['_DRAWNYEARS']._serialized_start=813
-  _globals['_DRAWNYEARS']._serialized_end=1061
-  _globals['_DRAWNYEARS_RANGE']._serialized_start=938
-  _globals['_DRAWNYEARS_RANGE']._serialized_end=1023
-  _globals['_DRAWNYEARS_YEAR']._serialized_start=1025
-  _globals['_DRAWNYEARS_YEAR']._serialized_end=1061
+  _globals['_BILLREQUEST']._serialized_start=221
+  _globals['_BILLREQUEST']._serialized_end=271
+  _globals['_FRONTIERREQUEST']._serialized_start=273
+  _globals['_FRONTIERREQUEST']._serialized_end=376
+  _globals['_ASSESSREQUEST']._serialized_start=378
+  _globals['_ASSESSREQUEST']._serialized_end=481
+  _globals['_REPORTREQUEST']._serialized_start=484
+  _globals['_REPORTREQUEST']._serialized_end=826
+  _globals['_GENERATEREQUEST']._serialized_start=828
+  _globals['_GENERATEREQUEST']._serialized_end=882
+  _globals['_DRAWNYEARS']._serialized_start=885
+  _globals['_DRAWNYEARS']._serialized_end=1133
+  _globals['_DRAWNYEARS_RANGE']._serialized_start=1010
+  _globals['_DRAWNYEARS_RANGE']._serialized_end=1095
+  _globals['_DRAWNYEARS_YEAR']._serialized_start=1097
+  _globals['_DRAWNYEARS_YEAR']._serialized_end=1133
 # @@protoc_insertion_point(module_scope)

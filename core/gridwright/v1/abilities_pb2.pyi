@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from gridwright.v1 import analysis_pb2 as _analysis_pb2
+from gridwright.v1 import batch_pb2 as _batch_pb2
 from gridwright.v1 import result_pb2 as _result_pb2
 from gridwright.v1 import solicitation_pb2 as _solicitation_pb2
 from gridwright.v1 import study_pb2 as _study_pb2
@@ -118,6 +119,7 @@ class ReportRequest(_message.Message):
     FRONTIER_FIELD_NUMBER: _builtins.int
     ASSESSMENT_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
+    BATCH_FIELD_NUMBER: _builtins.int
     NEED_FIELD_NUMBER: _builtins.int
     RANKING_FIELD_NUMBER: _builtins.int
     @_builtins.property
@@ -141,6 +143,10 @@ class ReportRequest(_message.Message):
         """Shown on the same page."""
 
     @_builtins.property
+    def batch(self) -> _batch_pb2.RankedStudies:
+        """Shown on the same page."""
+
+    @_builtins.property
     def need(self) -> _solicitation_pb2.Need:
         """Shown on the same page."""
 
@@ -156,12 +162,13 @@ class ReportRequest(_message.Message):
         frontier: _analysis_pb2.Frontier | None = ...,
         assessment: _analysis_pb2.Assessment | None = ...,
         sweep: _sweep_pb2.Sweep | None = ...,
+        batch: _batch_pb2.RankedStudies | None = ...,
         need: _solicitation_pb2.Need | None = ...,
         ranking: _solicitation_pb2.RankedBids | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["assessment", b"assessment", "frontier", b"frontier", "need", b"need", "ranking", b"ranking", "result", b"result", "study", b"study", "sweep", b"sweep"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["assessment", b"assessment", "batch", b"batch", "frontier", b"frontier", "need", b"need", "ranking", b"ranking", "result", b"result", "study", b"study", "sweep", b"sweep"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessment", b"assessment", "frontier", b"frontier", "need", b"need", "ranking", b"ranking", "result", b"result", "study", b"study", "sweep", b"sweep"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessment", b"assessment", "batch", b"batch", "frontier", b"frontier", "need", b"need", "ranking", b"ranking", "result", b"result", "study", b"study", "sweep", b"sweep"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

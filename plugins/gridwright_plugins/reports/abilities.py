@@ -40,6 +40,7 @@ class MakeReport(Ability[ReportRequest, Files]):
             has_risk = request.HasField("frontier") or request.HasField("assessment")
             money = "Money is at present value unless it says otherwise"
             kind = "A sweep" if request.HasField("sweep") else "A non-wires solicitation"
+            kind = "A batch of studies" if request.HasField("batch") else kind
             page = render_page(_study_names(request)[0], money if has_risk else kind, sections)
         return Files(files=[File(name="report.html", content=page.encode()), *others])
 
@@ -50,6 +51,7 @@ def _study_names(request: ReportRequest) -> list[str]:
 
 def _analyses(request: ReportRequest) -> list[Section]:
     from gridwright_plugins.reports.sections.analyses import assessment_sections, frontier_section
+    from gridwright_plugins.reports.sections.batch import batch_sections
     from gridwright_plugins.reports.sections.solicitation import bid_sections, need_sections
     from gridwright_plugins.reports.sections.sweep import sweep_section
 
@@ -57,6 +59,7 @@ def _analyses(request: ReportRequest) -> list[Section]:
     sections += assessment_sections(request.assessment) if request.HasField("assessment") else []
     sections += need_sections(request.need) if request.HasField("need") else []
     sections += bid_sections(request.ranking) if request.HasField("ranking") else []
+    sections += batch_sections(request.batch) if request.HasField("batch") else []
     return sections + ([sweep_section(request.sweep)] if request.HasField("sweep") else [])
 
 
