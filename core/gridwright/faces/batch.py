@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,12 +17,15 @@ from gridwright.abilities.batch import check_count
 from gridwright.abilities.calling import Caller
 from gridwright.analysis.batch_table import batch_table
 from gridwright.analysis.sweep_cases import drop_shared_series
-from gridwright.errors import StudyError, unknown
+from gridwright.delegation import current_server
+from gridwright.errors import GridwrightError, StudyError, unknown
 from gridwright.facade import with_solver
 from gridwright.faces.batch_sources import Source, in_folder, in_table
 from gridwright.faces.files import AnyPath, opened_file
 from gridwright.registry import Registry
 from gridwright.results import write_folder, write_tables
+from gridwright.solving.host import InterruptedAtLimitError
+from gridwright.solving.run import Resources
 from gridwright.v1 import batch_pb2 as pb
 from gridwright.v1.abilities_pb2 import ReportRequest
 from gridwright.v1.result_pb2 import Progress
@@ -31,6 +35,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SO_FAR = "batch.binpb"
+_WORTH_WORKERS, _READ_AT_ONCE = 50, 200
 _RANKINGS = {name.removeprefix("RANK_BY_").lower(): n for name, n in pb.RankBy.items() if n}
 
 
@@ -159,24 +164,50 @@ def _request(
 ) -> pb.BatchRequest:
     """Read every study. One that cannot be read fails alone, unless none can."""
     request, errors = pb.BatchRequest(), list[StudyError]()
-    for name, source in sources.items():
+    read = functools.partial(_read, overrides, caller.registry)
+    for (name, source), study in zip(
+        sources.items(), _each(read, list(sources.values()), caller), strict=True
+    ):
         values = {} if isinstance(source, Study) else source.values
         case = request.cases.add(
             name=name, values=[{"key": k, "value": v} for k, v in values.items()]
         )
-        try:
-            if isinstance(source, Study):
-                case.study.CopyFrom(with_solver(source, **solver))
-            else:
-                with opened_file(source.path, {**overrides, **values}, caller.registry) as study:
-                    case.study.CopyFrom(with_solver(study, **solver))
-        except StudyError as error:
-            errors.append(error)
-            case.error = str(error).encode(errors="backslashreplace").decode()
+        if isinstance(study, StudyError):
+            errors.append(study)
+            case.error = str(study).encode(errors="backslashreplace").decode()
             continue
+        case.study.CopyFrom(with_solver(study, **solver))
         if not request.study.series:
             request.study.series.MergeFrom(case.study.series)
         drop_shared_series(case.study, request.study)
     if len(errors) == len(sources):
         raise errors[0]
     return request
+
+
+def _each(
+    read: Callable[[Any], Any], sources: list[Source | Study], caller: Caller
+) -> Iterator[Any]:
+    """Read on this machine's cores, where the files are, a few hundred studies at a time."""
+    is_many = sum(isinstance(source, Source) for source in sources) >= _WORTH_WORKERS
+    resources = caller.engine.resources
+    workers = 1 if current_server() or not is_many else None if resources.ray else resources.workers
+    with Resources(workers).pool(caller.registry, len(sources)) as pool:
+        for first in range(0, len(sources), _READ_AT_ONCE):
+            caller.tell(f"Reading the studies: {first:,} of {len(sources):,}")
+            try:
+                yield from pool.map(read, sources[first : first + _READ_AT_ONCE], caller.limits)
+            except InterruptedAtLimitError:
+                raise GridwrightError("the batch has no result: it was cancelled") from None
+
+
+def _read(
+    overrides: Mapping[str, Any], registry: Registry, source: Source | Study
+) -> Study | StudyError:
+    if isinstance(source, Study):
+        return source
+    try:
+        with opened_file(source.path, {**overrides, **source.values}, registry) as study:
+            return study
+    except StudyError as error:
+        return error

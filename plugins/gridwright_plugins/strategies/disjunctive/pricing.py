@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from gridwright.api import Array, Program, Run, Solution, Status, least_violation, scale
 from gridwright_plugins.strategies.disjunctive.projection import Projection
@@ -47,21 +48,35 @@ class Pricing:
 
     def _at_the_edge(self, number: int, held: Program) -> Solution:
         """Cut off what cannot be operated; or, if it all but can, operate it."""
-        scaled, limits = scale(held), self._run.limits
-        program = scaled.program
-        miss = self._solver.solve(least_violation(program), replace(limits, gap=1e-4))
+        scaled, limits = scale(held), replace(self._run.limits, gap=1e-4)
+        program, count = scaled.program, len(self._projections[number].block.links)
+        # The least move of the links gives the deepest cut, but no move may do for these choices.
+        ones, coupling = np.ones(2 * count), program.matrix[:, :count]
+        movable = replace(program, cost=0 * program.cost, offset=0.0).with_columns(
+            ones, 0 * ones, np.inf * ones, ones, sparse.hstack([coupling, -coupling])
+        )
+        miss = self._solver.solve(movable, replace(limits, cutoff=-np.inf))
+        if not (is_movable := miss.values is not None):
+            miss = self._solver.solve(least_violation(program), limits)
         if miss.values is None or miss.duals is None:
             return replace(miss, values=None)
         misses = miss.values[program.column_count :]
-        if misses.max(initial=0.0) > _NO_SHORTFALL:
+        is_short = misses.max(initial=0.0) > _NO_SHORTFALL
+        if is_short:
             cuts = self._projections[number].cuts(miss.duals / scaled.rows, is_ray=True)
             self.cuts_added += self._relaxation.add(number, cuts)
+        if is_short and is_movable:  # What it costs nearby is worth knowing too.
+            moved = program.lower[:count] + 1.01 * (misses[:count] - misses[count:])
+            near = self._solver.solve(
+                program.fixing(slice(count), moved), replace(limits, cutoff=-np.inf)
+            )
+            if near.values is not None and (duals := scaled.restore(near).duals) is not None:
+                self._share(number, duals, None)
+        if is_short:
             return Solution(Status.INFEASIBLE)
         room = _ROOM + misses.max(initial=0.0)
-        wider = replace(
-            program, row_lower=program.row_lower - room, row_upper=program.row_upper + room
-        )
-        return scaled.restore(self._solver.solve(wider, limits))
+        sides = {"row_lower": program.row_lower - room, "row_upper": program.row_upper + room}
+        return scaled.restore(self._solver.solve(replace(program, **sides), self._run.limits))
 
     def _share(self, number: int, duals: Array, values: Array | None) -> None:
         source = self._projections[number].block.program

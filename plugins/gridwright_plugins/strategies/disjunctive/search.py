@@ -116,10 +116,18 @@ class _Search:
         while self._open and self._open[0].bound < self._objective - self._allowed:
             if limit := limits.reached():
                 return self._outcome(limit)
-            self._explore(heapq.heappop(self._open))
+            self._explore(self._next())
             self._run.progress("Branching on sizes", self._objective, self._bound)
         is_close = self._bound >= self._objective - self._allowed
         return self._outcome(None if is_close else Limit.STALLED)
+
+    def _next(self) -> _Box:
+        """Return the box of least bound. Until there is a plan, the newest builds most."""
+        if self._point is not None:
+            return heapq.heappop(self._open)
+        newest = max(self._open, key=lambda box: box.number)
+        self._open = sorted(box for box in self._open if box is not newest)
+        return newest
 
     def _outcome(self, limit: Limit | None) -> Outcome:
         if self._point is None and limit is None:
@@ -165,7 +173,8 @@ class _Search:
         plan = np.where(self._master.integer & is_whole, np.round(plan), plan)
         there = self._solver.solve(self._relaxation.within(plan, plan).relaxed, self._run.limits)
         is_promising = there.objective < self._objective - 0.6 * self._allowed
-        if there.values is not None and is_promising and self._price(there, is_whole):
+        # A plan in fractions of units teaches as much, but only whole ones can be the best plan.
+        if there.values is not None and is_promising and self._price(there, is_whole) and is_whole:
             heapq.heappush(self._open, box)
             return
         gains = hull.gains(found.values, found.duals)[:count]
