@@ -97,6 +97,8 @@ def test_the_command_writes_one_table_and_page(tmp_path):
         ("name,a,a\nx,1,2", r"cases.csv:1: the key 'a' heads two columns"),
         (f"name,{PV}\nx,1\nx,2", "cases.csv:3: an earlier row is called 'x'"),
         (f"name,{PV}\nx,1,200", "cases.csv:2: this row has a value under no key"),
+        (f"name;{PV}\nx;1.500", "1.500 could have a point for its thousands"),
+        (f'name,{PV}\nx,"1,500"', "cost_per_kw"),
         (f"name,{PV}\n", "there is no study to solve"),
         ("horizon.yeers\n3", "did you mean 'years'"),
     ],

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,7 @@ from gridwright.faces.files import AnyPath, in_file, read_file
 from gridwright.study.document import decode
 
 _SUFFIXES = (".yaml", ".yml", ".json")
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _DELIMITERS = ",;\t"
 
 
@@ -61,9 +63,10 @@ def in_table(study: Path, table: AnyPath) -> Iterator[Source]:
     skipped = stated.strip().lower().startswith("sep=")  # Excel's way of naming the delimiter.
     text = rest if skipped else text
     heading = next((line for line in text.splitlines() if line.strip()), "")
+    delimiter = max(_DELIMITERS, key=heading.count)
     reader = csv.reader(
         io.StringIO(text, newline=None),
-        delimiter=max(_DELIMITERS, key=heading.count),
+        delimiter=delimiter,
         skipinitialspace=True,
         strict=True,
     )
@@ -88,6 +91,9 @@ def in_table(study: Path, table: AnyPath) -> Iterator[Source]:
             if any(cell for n, cell in enumerate(cells) if not "".join(keys[n : n + 1])):
                 remedy = "head each column with a key, and quote a value that holds a comma"
                 raise fault(f"this row has a value under no key; {remedy}")
+            if delimiter == ";" and (odd := next(filter(_THOUSANDS.fullmatch, cells), "")):
+                remedy = f"write {odd.replace('.', '')}, or {odd}0"
+                raise fault(f"{odd} could have a point for its thousands or its decimals; {remedy}")
             values = {key: cell for key, cell in zip(keys, cells, strict=False) if cell}
             if (name := values.pop("name", f"row {len(names) + 1}")) in names:
                 raise fault(f"an earlier row is called {name!r} too; give each its own name")
