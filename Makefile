@@ -7,7 +7,7 @@ COMPILE := $(BIN)/python -m compileall -q core plugins services clients/python c
 unexport PYTHONDONTWRITEBYTECODE
 
 BENCHMARKS ?= cross_check site_case site_rules hard_tariffs hospital full_size growth hedging bilevel cluster large_tree scenario_scaling \
-	solicitation feeder_123 service_load prices backtest load_years reading batch
+	solicitation feeder_123 service_load service_flood prices backtest load_years reading batch
 
 .PHONY: install dev demo test test-lowest lint format proto reference promise bench
 
@@ -39,7 +39,8 @@ test-lowest: | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest/bin/python --resolution lowest-direct --editable '.[postgres]' \
 		$$(grep '^pytest' constraints.txt)
-	.venv-lowest/bin/python -m pytest tests/product/test_dependencies.py $(PYTEST_FLAGS)
+	.venv-lowest/bin/python -m pytest tests/product/test_dependencies.py \
+		tests/services/test_service_migration.py $(PYTEST_FLAGS)
 
 lint: dev
 	$(BIN)/ruff check .

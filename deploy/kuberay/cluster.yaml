@@ -20,6 +20,8 @@ spec:
     template:
       spec:
         terminationGracePeriodSeconds: 330
+        # A driver finds its node by looking for the raylet's process.
+        shareProcessNamespace: true
         enableServiceLinks: false
         securityContext: &pod-security
           runAsNonRoot: true
@@ -30,6 +32,21 @@ spec:
         containers:
           - name: ray-head
             image: &image gridwright:0.1.0-ray
+            # Kubernetes stops both containers at once, and the draining jobs still need the head.
+            lifecycle:
+              preStop:
+                exec:
+                  command:
+                    - python
+                    - -c
+                    - |
+                      import os, socket, time
+                      port = int(os.environ["GRIDWRIGHT_SERVE_METRICS_PORT"])
+                      while True:
+                          with socket.socket() as probe:
+                              if probe.connect_ex(("127.0.0.1", port)):
+                                  break
+                          time.sleep(1)
             env: &ray-env
               - &no-stats {name: RAY_USAGE_STATS_ENABLED, value: "0"}
               - &auth {name: RAY_AUTH_MODE, value: token}
@@ -59,8 +76,22 @@ spec:
               - {name: GRIDWRIGHT_SERVE_TLS_CERT, value: /etc/gridwright/tls/tls.crt}
               - {name: GRIDWRIGHT_SERVE_TLS_KEY, value: /etc/gridwright/tls/tls.key}
               - {name: GRIDWRIGHT_SERVE_TOKENS, value: /etc/gridwright/callers/tokens}
+              - {name: GRIDWRIGHT_SERVE_METRICS_HOST, value: 0.0.0.0}
             ports:
               - {name: grpc, containerPort: 50051}
+              - {name: probes, containerPort: 9090}
+            startupProbe:
+              httpGet: {path: /livez, port: probes}
+              periodSeconds: 2
+              failureThreshold: 60
+            readinessProbe:
+              httpGet: {path: /readyz, port: probes}
+              periodSeconds: 5
+              timeoutSeconds: 3
+            livenessProbe:
+              httpGet: {path: /livez, port: probes}
+              periodSeconds: 10
+              timeoutSeconds: 5
             resources:
               requests: {cpu: "2", memory: 8Gi}
               limits: {memory: 8Gi}

@@ -40,8 +40,9 @@ spec:
             - {name: grpc, containerPort: 50051}
             - {name: metrics, containerPort: 9090}
           # The kubelet's gRPC probe cannot speak TLS.
+          # A server whose store is full must stay up, so that its jobs can be deleted.
           startupProbe:
-            httpGet: {path: /readyz, port: metrics}
+            httpGet: {path: /livez, port: metrics}
             periodSeconds: 2
             failureThreshold: 60
           readinessProbe:

@@ -4,50 +4,93 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from collections.abc import Iterator
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
 
 from gridwright_services.store.faults import StoreError
 from gridwright_services.store.jobs import JobStore
 from gridwright_services.store.schema import QUEUED
 
-QUEUE = "the queue"
-"""The topic of new jobs. Every other topic is a job's id."""
+
+class Watcher:
+    """One call that follows one job.
+
+    A caller's watchers wake one after another. Hundreds at once would fight every other call for
+    the interpreter.
+    """
+
+    def __init__(self, line: deque[Watcher], lock: threading.Lock) -> None:
+        self._line = line
+        self._lock = lock
+        self._is_first = threading.Event()
+        self._has_news = self._is_waiting = False
+
+    def alert(self) -> None:
+        """Have it look at its job again."""
+        with self._lock:
+            if self._is_waiting and not self._has_news:
+                self._join_line()
+            self._has_news = True
+
+    def wait(self, take_turn: Callable[[], None]) -> None:
+        """Return once there has been an alert since the last return, and `take_turn` has too."""
+        with self._lock:
+            self._is_waiting = True
+            if self._has_news:
+                self._join_line()
+        self._is_first.wait()
+        try:
+            take_turn()
+        finally:
+            with self._lock:
+                self._has_news = self._is_waiting = False
+                self._is_first.clear()
+                self._line.popleft()
+                if self._line:
+                    self._line[0]._is_first.set()
+
+    def _join_line(self) -> None:
+        self._line.append(self)
+        if len(self._line) == 1:
+            self._is_first.set()
 
 
 class Changes:
-    """Events by topic."""
+    """The watchers of each job."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._events: dict[str, set[threading.Event]] = {}
+        self._watchers: dict[str, set[Watcher]] = {}
+        self._lines: dict[str, deque[Watcher]] = defaultdict(deque)
         self._seen: dict[str, object] = {}
+        self.arrivals = threading.Event()
+        """Set when this replica queues a job, to wake the idle runners."""
 
     @contextlib.contextmanager
-    def following(self, topic: str) -> Iterator[threading.Event]:
-        """Yield an event that each announcement sets. Clear it before looking at the store."""
-        event = threading.Event()
+    def following(self, job: str, caller: str) -> Iterator[Watcher]:
+        """Yield a watcher that each announcement of a job alerts."""
         with self._lock:
-            self._events.setdefault(topic, set()).add(event)
+            watcher = Watcher(self._lines[caller], self._lock)
+            self._watchers.setdefault(job, set()).add(watcher)
         try:
-            yield event
+            yield watcher
         finally:
             with self._lock:
-                self._events[topic].remove(event)
-                if not self._events[topic]:
-                    del self._events[topic]
+                self._watchers[job].remove(watcher)
+                if not self._watchers[job]:
+                    del self._watchers[job]
 
-    def announce(self, *topics: str) -> None:
+    def announce(self, *jobs: str) -> None:
         """Say that something has been written to the store."""
         with self._lock:
-            events = [event for topic in topics for event in self._events.get(topic, ())]
-        for event in events:
-            if not event.is_set():
-                event.set()
+            watchers = [watcher for job in jobs for watcher in self._watchers.get(job, ())]
+        for watcher in watchers:
+            watcher.alert()
 
     def watched(self) -> list[str]:
         """Return the jobs that someone waits for."""
         with self._lock:
-            return [topic for topic in self._events if topic != QUEUE]
+            return list(self._watchers)
 
     def poll(self, store: JobStore) -> None:
         """Announce what other replicas have changed, with one look for all the watchers."""

@@ -25,6 +25,10 @@ _CALLS_BESIDE_STREAMS = 1_024
 _UPLOADS = 2
 _HELD_REQUESTS = 4
 """A caller's open calls may hold this many requests of the largest size."""
+_LARGE_BYTES = 16 * MEBIBYTE
+_LARGE_BYTES_A_SECOND = 2 * MEBIBYTE
+"""gRPC holds up every call while it copies a request, so in company large ones must be rare."""
+_LOST_UPLOAD_SECONDS = 1.0
 _SHARE_ALONE, _SHARE_IN_COMPANY = 0.6, 0.15
 """Of the server's own process, which has one core's worth of Python."""
 _COMPANY_SECONDS = 60.0
@@ -40,6 +44,7 @@ class _Account:
     streams: int = 0
     uploads: int = 0
     held_bytes: int = 0
+    next_upload: float = -math.inf
     processes: int = 0
     wanted_processes: int = 0
     last_process: float = -math.inf
@@ -107,16 +112,23 @@ class Quotas:
         account = self._accounts[caller]
         most = _UPLOADS if self._is_shared else _CALLS_BESIDE_STREAMS
         with account.upload_line, self._changed:
-            while account.uploads >= most or account.held_bytes >= self._most_bytes:
+            while (
+                account.uploads >= most
+                or account.held_bytes >= self._most_bytes
+                or time.monotonic() < min(account.next_upload, self._company_until)
+            ):
                 require_wanted()
                 self._changed.wait(_TICK_SECONDS)
             account.uploads += 1
-        content = b""
+        content, pause = b"", _LOST_UPLOAD_SECONDS
         try:
             content = read()
+            pause = max(0, len(content) - _LARGE_BYTES) / _LARGE_BYTES_A_SECOND
         finally:
             with self._changed:
                 account.uploads -= 1
+                if (now := time.monotonic()) < self._company_until:
+                    account.next_upload = max(account.next_upload, now) + pause
                 account.held_bytes += len(content)
                 self._changed.notify_all()
         try:

@@ -153,14 +153,8 @@ class Gate:
                 raise StudyError.at("", f"no request arrived; send one {method.input_type.name}")
             return content
 
-        def read_in_turn() -> bytes:
-            call.take_turn()  # The uploads before it may have cost much.
-            content = read()
-            call.settle()
-            return content
-
         with (
-            self._quotas.received(call.caller, read_in_turn, call.require_active)
+            self._quotas.received(call.caller, read, call.require_active)
             if _may_be_large(method)
             else contextlib.nullcontext(read())
         ) as call.content:

@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 from google.rpc import code_pb2
 
-from gridwright_services.changes import QUEUE
 from gridwright_services.keeper import keeping
 from gridwright_services.logs import log
 from gridwright_services.processes.launcher import Ending, TaskProcess
@@ -46,7 +45,7 @@ class Runner:
 
     def drain(self, is_out_of_time: Callable[[], bool]) -> None:
         """Once the runtime is draining: let running jobs end, then queue those that have not."""
-        self._runtime.changes.announce(QUEUE)
+        self._runtime.changes.arrivals.set()
         for thread in self._threads:
             while thread.is_alive() and not is_out_of_time():
                 thread.join(_TICK_SECONDS)
@@ -55,23 +54,23 @@ class Runner:
             thread.join(self._leases.seconds)
 
     def _work(self) -> None:
-        with self._runtime.changes.following(QUEUE) as arrival:
-            while not self._runtime.draining.is_set():
-                arrival.clear()
+        arrivals = self._runtime.changes.arrivals
+        while not self._runtime.draining.is_set():
+            arrivals.clear()
+            try:
+                self._runtime.launcher.await_ready()
+                if (job := self._leases.claim(self._held.copy())) is None:
+                    arrivals.wait(_IDLE_SECONDS)
+                    continue
+                self._held.add(job.id)
                 try:
-                    self._runtime.launcher.await_ready()
-                    if (job := self._leases.claim(self._held.copy())) is None:
-                        arrival.wait(_IDLE_SECONDS)
-                        continue
-                    self._held.add(job.id)
-                    try:
-                        self._record(job, self._attempt(job) if job.state == RUNNING else job)
-                    finally:
-                        self._held.discard(job.id)
-                except Exception as error:  # Its lease runs out, so the job is tried again.
-                    is_expected = isinstance(error, StoreError)
-                    log("runner_error", logging.ERROR, error=str(error), trace=not is_expected)
-                    self._runtime.draining.wait(1)
+                    self._record(job, self._attempt(job) if job.state == RUNNING else job)
+                finally:
+                    self._held.discard(job.id)
+            except Exception as error:  # Its lease runs out, so the job is tried again.
+                is_expected = isinstance(error, StoreError)
+                log("runner_error", logging.ERROR, error=str(error), trace=not is_expected)
+                self._runtime.draining.wait(1)
 
     def _attempt(self, lease: Row) -> Row | None:
         """Return the job after the attempt, or None if another replica has taken it."""

@@ -15,7 +15,7 @@ from google.rpc import code_pb2
 from gridwright.errors import StudyError
 from gridwright.v1.catalog_service_pb2 import Catalog, GetCatalogRequest
 from gridwright.v1.job_service_pb2 import Job
-from gridwright_services.changes import QUEUE, Changes
+from gridwright_services.changes import Changes
 from gridwright_services.errors import CallError
 from gridwright_services.logs import log
 from gridwright_services.metrics import Metrics
@@ -116,7 +116,7 @@ class Runtime:
                 caller=call.caller,
                 bytes=job.stored_bytes,
             )
-            self.changes.announce(QUEUE)
+            self.changes.arrivals.set()
         if not self._is_same(call, kind, job, submission):
             message = f"this request_id made jobs/{job.id} from another request; use a new id"
             raise CallError(code_pb2.ALREADY_EXISTS, message)

@@ -33,7 +33,7 @@ from gridwright_services.store.leases import Leases
 _TICK_SECONDS = 0.1
 _POLL_SECONDS = 0.5
 _TIDY_SECONDS = 1.0
-_SWITCH_SECONDS = 0.0005
+_SWITCH_SECONDS = 0.001
 """A call gives up the interpreter many times, and by default would wait 5 ms for it each time."""
 _LAST_CALLS_SECONDS = 3.0
 

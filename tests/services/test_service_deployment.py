@@ -1,6 +1,7 @@
 """Runs the entry commands of deploy/ as processes. Only addresses and paths are replaced."""
 
 import http.client
+import itertools
 import json
 import os
 import re
@@ -28,6 +29,9 @@ DEPLOYMENT, SERVICE, _ = yaml.safe_load_all((DEPLOY / "kubernetes/server.yaml").
 POD = DEPLOYMENT["spec"]["template"]["spec"]
 [CONTAINER] = POD["containers"]
 POD_ENVIRONMENT = {entry["name"]: entry.get("value") for entry in CONTAINER["env"]}
+CLUSTER = next(yaml.safe_load_all((DEPLOY / "kuberay/cluster.yaml").read_text()))
+HEAD_POD = CLUSTER["spec"]["headGroupSpec"]["template"]["spec"]
+RAY_HEAD, BESIDE_HEAD = HEAD_POD["containers"]
 SECRETS = ("GRIDWRIGHT_SERVE_TLS_CERT", "GRIDWRIGHT_SERVE_TLS_KEY", "GRIDWRIGHT_SERVE_TOKENS")
 
 
@@ -63,12 +67,18 @@ def test_the_entry_command_serves_passes_its_probes_and_drains(request, tmp_path
         assert (tmp_path / "data").exists() != is_shared
         check = json.loads(IMAGE["HEALTHCHECK"].partition("CMD")[2])
         assert subprocess.run(check, env=os.environ | environment, check=False).returncode == 0
-        for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
+        probes = ("startupProbe", "readinessProbe", "livenessProbe")
+        for container, probe in itertools.product((CONTAINER, BESIDE_HEAD), probes):
             connection = http.client.HTTPConnection("127.0.0.1", probe_port)
-            connection.request("GET", CONTAINER[probe]["httpGet"]["path"])
+            connection.request("GET", container[probe]["httpGet"]["path"])
             assert connection.getresponse().status == 200
-        server.process.send_signal(signal.SIGTERM)
-        assert server.process.wait() == 0
+        holding = RAY_HEAD["lifecycle"]["preStop"]["exec"]["command"]
+        with subprocess.Popen(holding, env=os.environ | environment) as head_held:
+            with pytest.raises(subprocess.TimeoutExpired):
+                head_held.wait(0.5)
+            server.process.send_signal(signal.SIGTERM)
+            assert server.process.wait() == 0
+            assert head_held.wait() == 0
 
 
 def test_the_files_agree_with_each_other():
@@ -87,6 +97,9 @@ def test_the_files_agree_with_each_other():
         == IMAGE_ENVIRONMENT["GRIDWRIGHT_SERVE_PORT"]
     )
     assert ports["metrics"] == IMAGE_ENVIRONMENT["GRIDWRIGHT_SERVE_METRICS_PORT"]
+    beside = {port["name"]: str(port["containerPort"]) for port in BESIDE_HEAD["ports"]}
+    assert beside[BESIDE_HEAD["readinessProbe"]["httpGet"]["port"]] == ports["metrics"]
+    assert HEAD_POD["shareProcessNamespace"]
     mounts = [mount["mountPath"] for mount in CONTAINER["volumeMounts"]]
     for name in SECRETS:
         assert str(Path(POD_ENVIRONMENT[name]).parent) in mounts
@@ -94,5 +107,6 @@ def test_the_files_agree_with_each_other():
     for arguments, grace in (
         (COMPOSE["command"], int(COMPOSE["stop_grace_period"].rstrip("s"))),
         (CONTAINER["args"], POD["terminationGracePeriodSeconds"]),
+        (BESIDE_HEAD["args"], HEAD_POD["terminationGracePeriodSeconds"]),
     ):
         assert int(arguments[arguments.index("--drain-seconds") + 1]) + 15 <= grace

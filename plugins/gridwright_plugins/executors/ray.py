@@ -126,7 +126,7 @@ def _dial(address: str) -> None:
         parts = urlsplit(address if address.startswith("ray://") else f"//{address}")
         host, port = (None, None) if parts.path else (parts.hostname, parts.port)
     if not (host and port):
-        forms = "HOST:PORT, ray://HOST:PORT or `auto`"
+        forms = "HOST:PORT or `auto`"
         raise StudyError.at(
             "--ray", f"{address!r} is no address of a running cluster; give {forms}"
         )

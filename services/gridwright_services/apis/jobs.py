@@ -63,10 +63,9 @@ class Jobs(Service):
         require_not_negative("cursor", request.cursor)
         runtime, watched = self.runtime, job_id(request.name)
         cursor, last = request.cursor, None
-        with runtime.changes.following(watched) as change:
-            call.on_end(change.set)
+        with runtime.changes.following(watched, call.caller) as watcher:
+            call.on_end(watcher.alert)
             while True:
-                change.clear()
                 row = runtime.jobs.get(self._reach(call), watched)
                 [job] = runtime.jobs.shown([row])
                 while cursor < row.reports or job != last:
@@ -80,8 +79,7 @@ class Jobs(Service):
                 if row.ended is not None:
                     return
                 runtime.require_wanted(call)
-                change.wait()
-                call.take_turn()
+                watcher.wait(call.take_turn)
 
     def cancel_job(self, request: pb.CancelJobRequest, call: Call) -> pb.Job:
         job = self.runtime.jobs.cancel(self._reach(call), job_id(request.name))
