@@ -117,6 +117,13 @@ def test_an_opendss_script_is_never_run(server, client, tmp_path):
         assert refusal(method, "import_opendss", request).violations[0].field == "ability"
     done = invoke("import", "opendss", tmp_path / "Master.dss", "--server", server.address)
     assert (done.exit_code, "run it without --server" in done.stderr) == (2, True)
+    study = File(name="s.yaml", content=b"name: a\nfeeder: {opendss: Master.dss}\n")
+    script = File(name="Master.dss", content=(tmp_path / "Master.dss").read_bytes())
+    error = refusal(client.run, "read_study", ReadStudyRequest(study_file=study, files=[script]))
+    assert str(error).startswith("s.yaml:2: feeder.opendss: it names a script")
+    named = small_study()
+    named.feeder.opendss = str(tmp_path / "Master.dss")
+    assert refusal(client.submit, named).violations[0].field == "study.feeder.opendss"
     assert not (tmp_path / "ran").exists()
 
 
@@ -192,6 +199,11 @@ PRICES = ("--column", "day_ahead", "--day", "2025-02-10", "--count", 20, "--redu
         (("assess", "STUDY", "--samples", 2), 2),
         (("assess", "STUDY"), 0),
         (("frontier", "STUDY"), 2),
+        (("need", "STUDY"), 2),
+        (("need", EXAMPLES / "solicitation/study.yaml", "--json"), 0),
+        (("alternatives", "STUDY"), 0),
+        (("survival", "STUDY", "--max-hours", -1), 2),
+        (("rank-bids", "STUDY"), 2),
         (("generate", "STUDY"), 2),
         (("hosting-capacity", "STUDY"), 2),
         (("prices", EXAMPLES / "market/prices.csv", *PRICES, "--window-days", 1), 2),

@@ -12,7 +12,7 @@ from gridwright.hookspecs import hookimpl
 from gridwright.interfaces.ability import Ability, Call
 from gridwright.interfaces.plugin import Plugin
 from gridwright.study.load import inlined, parse_study
-from gridwright.study.sent_files import SentFiles, named_files
+from gridwright.study.sent_files import SentFiles, named_files, refuse_programs
 from gridwright.v1.study_files_pb2 import ReadStudyRequest, ReadStudyResponse
 
 
@@ -32,6 +32,8 @@ class ReadStudy(Ability[ReadStudyRequest, ReadStudyResponse]):
         request.study_file.name = name = request.study_file.name or "study.yaml"
         overrides = {setting.key: setting.value for setting in request.overrides}
         source = parse_study(name, request.study_file.content, overrides, call.registry)
+        with replace(source, issues=()).located():
+            refuse_programs(source.study)
         paths = sorted({file for _, file in named_files(source.study)})
         if request.list_files:
             return ReadStudyResponse(paths=paths)

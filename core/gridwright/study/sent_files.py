@@ -32,6 +32,22 @@ def named_files(message: Message) -> Iterator[tuple[str, str]]:
                 yield join(path, field.name), name
 
 
+def refuse_programs(study: Message) -> None:
+    """Refuse a study that would have a script run, which could reach anything on this machine."""
+    cause = "it names a script, and no script that is sent is ever run"
+    remedy = (
+        "read the study on your own machine, as `solve --server` and `load_study` do, and send that"
+    )
+    issues = [
+        Issue(join(path, field.name), f"{cause}; {remedy}")
+        for part, path in walk_inside(study)
+        for field, _ in part.ListFields()
+        if rule_of(field).program
+    ]
+    if issues:
+        raise StudyError(issues)
+
+
 class SentFiles:
     """A private folder that holds what a study names, each where its name leads."""
 

@@ -26,7 +26,7 @@ from gridwright.v1 import rules_pb2 as gridwright_dot_v1_dot_rules__pb2
 from gridwright.v1 import technology_pb2 as gridwright_dot_v1_dot_technology__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1agridwright/v1/feeder.proto\x12\rgridwright.v1\x1a\x19gridwright/v1/rules.proto\x1a\x1egridwright/v1/technology.proto\"\xcd\x01\n\x0b\x46\x65\x65\x64\x65rRules\x12\x17\n\x07opendss\x18\x01 \x01(\tB\x06\x92\xb6\x1c\x02\x38\x01\x12\x0f\n\x07profile\x18\x02 \x01(\t\x12\x15\n\rsolar_profile\x18\x03 \x01(\t\x12 \n\x18\x63ure_existing_violations\x18\x04 \x01(\x08\x12)\n\x06growth\x18\x05 \x03(\x0b\x32\x19.gridwright.v1.GrowthRule\x12\x30\n\ncandidates\x18\x06 \x03(\x0b\x32\x1c.gridwright.v1.CandidateRule\"a\n\nGrowthRule\x12+\n\x04rate\x18\x01 \x01(\x01\x42\x18\x92\xb6\x1c\x14\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\xf0\xbf\x30\x01H\x00\x88\x01\x01\x12\r\n\x05sites\x18\x02 \x03(\t\x12\x0e\n\x06\x62\x65yond\x18\x03 \x01(\tB\x07\n\x05_rate\"\xb2\x01\n\rCandidateRule\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x37\n\x0ctechnologies\x18\x02 \x03(\x0b\x32\x19.gridwright.v1.TechnologyB\x06\x92\xb6\x1c\x02\x30\x01\x12\r\n\x05\x62uses\x18\x03 \x03(\t\x12\x0e\n\x06\x62\x65yond\x18\x04 \x01(\t\x12!\n\x05\x63ount\x18\x05 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12\x0e\n\x06tariff\x18\x06 \x01(\tB\x08\n\x06_countb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1agridwright/v1/feeder.proto\x12\rgridwright.v1\x1a\x19gridwright/v1/rules.proto\x1a\x1egridwright/v1/technology.proto\"\xcf\x01\n\x0b\x46\x65\x65\x64\x65rRules\x12\x19\n\x07opendss\x18\x01 \x01(\tB\x08\x92\xb6\x1c\x04\x38\x01P\x01\x12\x0f\n\x07profile\x18\x02 \x01(\t\x12\x15\n\rsolar_profile\x18\x03 \x01(\t\x12 \n\x18\x63ure_existing_violations\x18\x04 \x01(\x08\x12)\n\x06growth\x18\x05 \x03(\x0b\x32\x19.gridwright.v1.GrowthRule\x12\x30\n\ncandidates\x18\x06 \x03(\x0b\x32\x1c.gridwright.v1.CandidateRule\"a\n\nGrowthRule\x12+\n\x04rate\x18\x01 \x01(\x01\x42\x18\x92\xb6\x1c\x14\x11\x00\x00\x00\x00\x00\x00\xf0?\x19\x00\x00\x00\x00\x00\x00\xf0\xbf\x30\x01H\x00\x88\x01\x01\x12\r\n\x05sites\x18\x02 \x03(\t\x12\x0e\n\x06\x62\x65yond\x18\x03 \x01(\tB\x07\n\x05_rate\"\xb2\x01\n\rCandidateRule\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x37\n\x0ctechnologies\x18\x02 \x03(\x0b\x32\x19.gridwright.v1.TechnologyB\x06\x92\xb6\x1c\x02\x30\x01\x12\r\n\x05\x62uses\x18\x03 \x03(\t\x12\x0e\n\x06\x62\x65yond\x18\x04 \x01(\t\x12!\n\x05\x63ount\x18\x05 \x01(\x05\x42\r\x92\xb6\x1c\t\t\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12\x0e\n\x06tariff\x18\x06 \x01(\tB\x08\n\x06_countb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,7 +34,7 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gridwright.v1.feeder_pb2', 
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_FEEDERRULES'].fields_by_name['opendss']._loaded_options = None
-  _globals['_FEEDERRULES'].fields_by_name['opendss']._serialized_options = b'\222\266\034\0028\001'
+  _globals['_FEEDERRULES'].fields_by_name['opendss']._serialized_options = b'\222\266\034\0048\001P\001'
   _globals['_GROWTHRULE'].fields_by_name['rate']._loaded_options = None
   _globals['_GROWTHRULE'].fields_by_name['rate']._serialized_options = b'\222\266\034\024\021\000\000\000\000\000\000\360?\031\000\000\000\000\000\000\360\2770\001'
   _globals['_CANDIDATERULE'].fields_by_name['technologies']._loaded_options = None
@@ -42,9 +42,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CANDIDATERULE'].fields_by_name['count']._loaded_options = None
   _globals['_CANDIDATERULE'].fields_by_name['count']._serialized_options = b'\222\266\034\t\t\000\000\000\000\000\000\360?'
   _globals['_FEEDERRULES']._serialized_start=105
-  _globals['_FEEDERRULES']._serialized_end=310
-  _globals['_GROWTHRULE']._serialized_start=312
-  _globals['_GROWTHRULE']._serialized_end=409
-  _globals['_CANDIDATERULE']._serialized_start=412
-  _globals['_CANDIDATERULE']._serialized_end=590
+  _globals['_FEEDERRULES']._serialized_end=312
+  _globals['_GROWTHRULE']._serialized_start=314
+  _globals['_GROWTHRULE']._serialized_end=411
+  _globals['_CANDIDATERULE']._serialized_start=414
+  _globals['_CANDIDATERULE']._serialized_end=592
 # @@protoc_insertion_point(module_scope)

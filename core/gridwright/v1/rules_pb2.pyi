@@ -31,6 +31,7 @@ class Rule(_message.Message):
     DEFAULT_FIELD_NUMBER: _builtins.int
     REQUIRED_FIELD_NUMBER: _builtins.int
     FILE_FIELD_NUMBER: _builtins.int
+    PROGRAM_FIELD_NUMBER: _builtins.int
     PLAN_YEAR_FIELD_NUMBER: _builtins.int
     PRICE_FIELD_NUMBER: _builtins.int
     min: _builtins.float
@@ -48,6 +49,10 @@ class Rule(_message.Message):
     file: _builtins.bool
     """The field names a file. Loading a study reads the file and clears the field; the engine
     refuses a study in which it is still set.
+    """
+    program: _builtins.bool
+    """That file is a program, which loading the study runs. A study that is read from bytes, as a
+    server's are, cannot give the field.
     """
     plan_year: _builtins.bool
     """The field is a year of the plan, counted from 1. With `horizon.first_year` a study may give a
@@ -67,12 +72,13 @@ class Rule(_message.Message):
         default: _builtins.float | None = ...,
         required: _builtins.bool = ...,
         file: _builtins.bool = ...,
+        program: _builtins.bool = ...,
         plan_year: _builtins.bool = ...,
         price: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_below", b"_below", "_default", b"_default", "_max", b"_max", "_min", b"_min", "above", b"above", "below", b"below", "default", b"default", "max", b"max", "min", b"min"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_below", b"_below", "_default", b"_default", "_max", b"_max", "_min", b"_min", "above", b"above", "below", b"below", "default", b"default", "file", b"file", "max", b"max", "min", b"min", "plan_year", b"plan_year", "price", b"price", "required", b"required"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_below", b"_below", "_default", b"_default", "_max", b"_max", "_min", b"_min", "above", b"above", "below", b"below", "default", b"default", "file", b"file", "max", b"max", "min", b"min", "plan_year", b"plan_year", "price", b"price", "program", b"program", "required", b"required"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__above: _TypeAlias = _typing.Literal["above"]  # noqa: Y015
     _WhichOneofArgType__above: _TypeAlias = _typing.Literal["_above", b"_above"]  # noqa: Y015
