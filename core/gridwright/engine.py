@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from importlib import metadata
+from typing import Any
 
 from gridwright.algebra.solution import Limits
 from gridwright.delegation import current_server
@@ -42,6 +43,10 @@ class Engine:
     cancelled: Callable[[], bool] = Limits.cancelled
     deadline: float = math.inf
     """On the clock of `time.monotonic`. A study's own time limit may end its solve sooner."""
+    compares_only: bool = False
+    """Whether an explanation stops at the baselines, and values nothing at the margin."""
+    memory: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """What strategies leave to the next solve of the series."""
 
     def validate(self, study: Study) -> list[str]:
         """Return a study's warnings, or raise a `StudyError` with all that is wrong with it."""
@@ -80,6 +85,10 @@ class Engine:
         run = Run(
             self.registry, options, limits, self.resources, self.listener, result.method, started
         )
+        # Marginal prices need the duals behind every cut, which an earlier solve has not left.
+        if reflect and not (context.study.explain.skip or self.compares_only):
+            self.memory.clear()
+        run = replace(run, memory=self.memory)
         first, year = context, None
         if wants_replay(study.time):
             model, point, year = settle_for_whole_year(first, run, result)
@@ -92,7 +101,8 @@ class Engine:
             for formulation in context.formulations:
                 formulation.reflect(context, result, functools.partial(aside._resolve, solved))
             if not context.study.explain.skip:
-                explain(model, point, result, aside._inquiry(context, run, self.deadline, solved))
+                inquiry = aside._inquiry(context, run, self.deadline, solved)
+                explain(model, point, result, inquiry, self.compares_only)
             if year is not None:
                 write_savings(*year, aside._inquiry(context, run, self.deadline, solved), result)
         _record_provenance(first, result)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from google.protobuf.message import Message
@@ -114,6 +114,13 @@ def engine_of(call: Call) -> Engine:
     if isinstance(call, Caller):
         return call.engine
     return Engine(call.registry, cancelled=call.cancelled, deadline=call.limits.deadline)
+
+
+def comparing(call: Call) -> Call:
+    """Return a call whose solves are compared with their baselines, and explained no further."""
+    if isinstance(call, Caller):
+        return replace(call, engine=replace(call.engine, compares_only=True))
+    return call
 
 
 def _within_rules(request: Message) -> Message:

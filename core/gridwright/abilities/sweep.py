@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from gridwright.abilities.calling import engine_of
+from gridwright.abilities.calling import comparing, engine_of
 from gridwright.analysis.sweep_cases import check_count, study_of
 from gridwright.errors import SolverError, StudyError
 from gridwright.explain.whole_year import over_whole_year
@@ -44,7 +44,7 @@ class SweepStudy(Ability[SweepRequest, Sweep]):
             call.tell(f"{number} of {len(request.cases)}: {settings}", sweep)
             run = sweep.runs.add(values=case.values)
             try:
-                record(call.solve(study_of(request, case, call.registry)), run)
+                record(comparing(call).solve(study_of(request, case, call.registry)), run)
             except SolverError as error:
                 run.recommendation = str(error)
         return sweep

@@ -23,7 +23,9 @@ from gridwright.v1 import result_pb2
 from gridwright.v1.result_pb2 import Result
 
 
-def explain(model: Model, point: Point | None, result: Result, inquiry: Inquiry) -> None:
+def explain(
+    model: Model, point: Point | None, result: Result, inquiry: Inquiry, compares_only: bool = False
+) -> None:
     """Fill in `result.explanation`. A part that fails leaves a note in its place."""
     explanation = result.explanation
 
@@ -49,6 +51,8 @@ def explain(model: Model, point: Point | None, result: Result, inquiry: Inquiry)
             comparison.with_wires_only()
         with part("The comparison with doing nothing"):
             comparison.with_doing_nothing()
+        if compares_only:
+            return
         plan, congestion = Plan(model, point, result, inquiry), None
         is_rated = bool(rated_branches(model.context.study))
         if model.assets or is_rated:

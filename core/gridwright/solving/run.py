@@ -67,6 +67,8 @@ class Run:
     method: Method = field(default_factory=Method)
     """The record of how the result was obtained."""
     started: float = field(default_factory=time.monotonic)
+    memory: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    """What strategies have left, under their own names, in earlier solves of the same series."""
 
     def plugin(self, kind: str, name: str) -> Any:
         """Return a backend or a strategy, with the options that the study gives it."""

@@ -89,9 +89,7 @@ class _Clusters:
     """Days in clusters, each played by one of its own. Weekdays and weekends never share one."""
 
     def __init__(self, features: Array, is_weekend: Mask, choice: DayChoice) -> None:
-        from scipy.spatial import distance
-
-        self._apart = distance.squareform(distance.pdist(features))
+        self._apart = np.array([np.linalg.norm(features - day, axis=1) for day in features])
         self._is_alike = is_weekend[:, None] == is_weekend
         self.played_by: Indices = np.arange(len(features))
         weekends, weekdays = np.flatnonzero(is_weekend), np.flatnonzero(~is_weekend)
@@ -140,7 +138,9 @@ class _Clusters:
 
 def _medoids(features: Array, apart: Array, count: int, choice: DayChoice) -> Indices:
     """Return, for each day, the most central day of its cluster."""
-    from scipy.cluster import hierarchy
+    if count == 1:
+        return np.full(len(apart), apart.sum(axis=1).argmin())
+    from scipy.cluster import hierarchy  # It takes longer to import than most choices take.
 
     clusters = hierarchy.fcluster(hierarchy.linkage(features, "ward"), count, "maxclust")
     members = [np.flatnonzero(clusters == cluster) for cluster in np.unique(clusters)]

@@ -6,7 +6,9 @@ from google.protobuf.empty_pb2 import Empty
 
 import gridwright
 from gridwright.api import Context, Limits, Model, Solver
+from gridwright.engine import Engine
 from gridwright.registry import default_registry
+from gridwright.solving.run import Resources
 from gridwright_plugins.backends import auto, highs
 from gridwright_plugins.strategies.benders import kinds, subproblem
 from gridwright_plugins.strategies.benders.cuts import BARRIER
@@ -85,3 +87,21 @@ def test_far_steps_go_to_the_interior_point_solver_and_short_ones_to_simplex(mon
     assert plan.objective == pytest.approx(
         gridwright.solve(study, strategy="direct").objective, rel=1e-4
     )
+
+
+def test_a_later_solve_of_a_series_reuses_the_cuts_and_keeps_to_its_own_limits(monkeypatch):
+    solves, solve = [], subproblem.Section.solve
+    monkeypatch.setattr(subproblem.Section, "solve", lambda *a: solves.append(1) or solve(*a))
+    engine, study = Engine(resources=Resources(workers=1)), growing_site(years=5)
+    study.solver.strategy = "benders"
+    engine.solve(study, reflect=False)
+    first = len(solves)
+    study.sites[0].technologies[0].cost_per_kw = 750
+    dearer = engine.solve(study, reflect=False)
+    assert "with its cuts for 5 blocks" in dearer.method.notes[0]
+    assert len(solves) - first < 0.7 * first
+    assert dearer.objective == pytest.approx(solved(study, strategy="direct").objective, rel=1e-4)
+    study.sites[0].technologies[0].max_kw = 10
+    study.sites[0].load_growth = 0.01
+    changed = engine.solve(study, reflect=False)
+    assert changed.objective == pytest.approx(solved(study, strategy="direct").objective, rel=1e-4)

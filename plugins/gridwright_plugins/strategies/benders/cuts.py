@@ -73,6 +73,13 @@ class CutPool:
         self._parts = np.append(self._parts, places)
         self._last_used = np.append(self._last_used, np.full(len(parts), self._additions))
 
+    def of_block(self, block: int) -> Cuts:
+        """Return a block's cuts for another solve, whose workers will not have their duals."""
+        blocks, parts, _ = self.origins[self.numbers].T
+        rows = np.flatnonzero(blocks == block)
+        slopes = self.slopes[rows][:, self._links[block]]
+        return Cuts(parts[rows], self.intercepts[rows], slopes, np.full(len(rows), -1))
+
     def highest(self, plan: Array) -> tuple[Array, Indices]:
         """Return the value and position of the highest cut of each part, and then of each block's
         barriers. Where there is none they are minus infinity and −1.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,6 +33,10 @@ class Outline:
     """The least that each part can cost, or minus infinity."""
     row_count: int
     piece_count: int
+    money: float
+    """The unit of its scaled costs."""
+    digest: bytes
+    """Of its operation in that unit. Blocks with the same digest have the same cuts."""
 
     @property
     def budget_weight(self) -> float:
@@ -87,7 +93,17 @@ class Layout:
             *self._magnitudes_and_floors(),
             len(self.inner),
             len(self.pieces),
+            self.money,
+            self._digest(),
         )
+
+    def _digest(self) -> bytes:
+        own, digest = self.own, hashlib.sha256(self.inner.tobytes())
+        sides = own.row_lower, own.row_upper, own.lower, own.upper
+        entries = ((m.indptr, m.indices, m.data) for m in (own.matrix, self.coupling))
+        for numbers in itertools.chain([rounded(own.cost), self.link_units], sides, *entries):
+            digest.update(np.ascontiguousarray(numbers).data)
+        return digest.digest()
 
     def _magnitudes_and_floors(self) -> tuple[Array, Array]:
         own, count = self.own, int(self.parts.max(initial=0)) + 1
@@ -107,6 +123,12 @@ class Layout:
         )
         one, own_cost = np.ones(1), multiples[rows, None] / self.money
         return outer.with_columns(one, -np.inf * one, np.inf * one, one, own_cost)
+
+
+def rounded(costs: Array) -> Array:
+    """Return costs to eleven digits: those in exact proportion scale alike but for the last few."""
+    fractions, exponents = np.frexp(costs)
+    return np.ldexp(np.round(fractions * 2.0**36), exponents)
 
 
 def _refuse_integers(block: Block) -> None:

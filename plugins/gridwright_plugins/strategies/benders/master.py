@@ -52,7 +52,7 @@ class Master:
             operative = outline.links[outline.is_operative]
             self.weights[operative] += outline.magnitudes.sum() or 1e-9 * typical.max()
         links, counts = [each.links for each in outlines], [len(groups) for groups in self._groups]
-        self._pool = CutPool(links, counts, width)
+        self.pool = CutPool(links, counts, width)
         self._floors = np.concatenate([outline.floors for outline in outlines])
         self._owners = np.concatenate([*self._groups, count + np.arange(len(outlines))])
         """The estimate of each of the pool's parts; each block's barriers come after those."""
@@ -74,8 +74,8 @@ class Master:
 
     def least_costs(self, plan: Array) -> list[Array]:
         """Return, for each block, what the pool makes of each part's cost and then of the shortfall."""
-        values, _ = self._pool.highest(plan[: self.width])
-        *costs, shortfalls = np.split(values, self._pool.first_parts[1:])
+        values, _ = self.pool.highest(plan[: self.width])
+        *costs, shortfalls = np.split(values, self.pool.first_parts[1:])
         return [np.append(*each) for each in zip(costs, shortfalls, strict=True)]
 
     def learn(self, plan: Array, pricings: Sequence[Pricing]) -> Array:
@@ -83,10 +83,10 @@ class Master:
 
         Those are true for the parts that were solved, and the least that the cuts allow for the rest.
         """
-        self._pool.add({number: pricing.cuts for number, pricing in enumerate(pricings)})
+        self.pool.add({number: pricing.cuts for number, pricing in enumerate(pricings)})
         self.separate(plan)
         costs = np.concatenate([pricing.costs for pricing in pricings])
-        least = self._pool.highest(plan[: self.width])[0][: len(costs)]
+        least = self.pool.highest(plan[: self.width])[0][: len(costs)]
         by_part = np.where(np.isnan(costs), np.maximum(least, self._floors), costs)
         return np.concatenate([plan[: self.width], self._by_group([by_part])])
 
@@ -95,7 +95,7 @@ class Master:
 
         Return by how much the estimates rise there, and the largest shortfall that was added.
         """
-        pool, count = self._pool, self.estimates.stop - self.width
+        pool, count = self.pool, self.estimates.stop - self.width
         values, positions = pool.highest(point[: self.width])
         highest = np.bincount(self._owners, values)
         barriers = np.append(pool.numbers, -1)[positions[-len(self.outlines) :]]
@@ -165,7 +165,7 @@ class Master:
         binding = np.flatnonzero(weights > 1e-7).tolist()
         numbers = np.concatenate([np.empty(0, np.int64), *(self._origins[row] for row in binding)])
         weights = np.repeat(weights[binding], [len(self._origins[row]) for row in binding])
-        blocks, parts, serials = self._pool.origins[numbers].T
+        blocks, parts, serials = self.pool.origins[numbers].T
         order = np.argsort(blocks, kind="stable")
         edges = np.searchsorted(blocks[order], np.arange(1, len(self.outlines)))
         return [Shares(serials[own], parts[own], weights[own]) for own in np.split(order, edges)]

@@ -24,6 +24,7 @@ from gridwright.api import (
     relative_gap,
 )
 from gridwright.plugins.v1.benders_pb2 import Benders
+from gridwright_plugins.strategies.benders.experience import Experience
 from gridwright_plugins.strategies.benders.master import NO_SHORTFALL, Master
 from gridwright_plugins.strategies.benders.oracle import NoPlanError, Oracle
 from gridwright_plugins.strategies.benders.steering import Steering, Trial
@@ -103,17 +104,8 @@ class Rounds:
 
     def converge(self, start: Callable[[], Array | None]) -> Limit | None:
         """Run rounds until the gap closes, and return the limit that ends them sooner."""
-        saved = self._checkpoint.load()
-        plan = start() if saved is None else saved["plan"]
-        self._open()
-        if saved is not None:
-            self._master.restore(saved)
-            self._run.note("Resumed from the checkpoint.")
-        self._is_near = plan is not None
-        if plan is None:
-            plan = _required(self._steering.first_plan())
+        plan, error = self._first_plan(start)
         record, last_gain, repeats = math.inf, 0, 0
-        error = _FIRST_ERROR * self._magnitude
         for number in range(1, self._options.max_rounds + 1):
             self._try(number, plan, error)
             tried = plan[: self._master.width]
@@ -146,6 +138,8 @@ class Rounds:
         if self.best is None:
             return Outcome(Status.NO_SOLUTION, bound=self._bound, limit=limit)
         plan = self.best.point[: self._master.width]
+        master = self._master
+        Experience(self._problem.master, plan, master.outlines, master.pool).keep(self._run)
         prices = None
         with contextlib.suppress(InterruptedAtLimitError, SolverError):
             self._steering.slack = 0.0
@@ -168,6 +162,27 @@ class Rounds:
     def _penalty(self) -> float:
         """Money for a typical size of any link: more than buying that much would cost."""
         return 3.0 * self._severity * self._priciest
+
+    def _first_plan(self, start: Callable[[], Array | None]) -> tuple[Array, float]:
+        """Open the blocks, and return the plan to begin from and how closely to price it."""
+        saved, master = self._checkpoint.load(), self._problem.master
+        earlier = Experience.recalled(self._run, master)
+        plan = start() if saved is None and earlier is None else None
+        self._open()
+        error = _FIRST_ERROR * self._magnitude
+        if saved is not None:
+            self._master.restore(saved)
+            self._run.note("Resumed from the checkpoint.")
+            plan, error = saved["plan"], 0.0
+        elif earlier is not None:
+            if cuts := earlier.cuts_for(self._master.outlines):
+                self._master.pool.add(cuts)
+            self._run.note(
+                f"It starts from the last solve, with its cuts for {len(cuts):,} blocks."
+            )
+            plan = self._steering.nearest_allowed(earlier.plan)
+        self._is_near = plan is not None
+        return _required(self._steering.first_plan()) if plan is None else plan, error
 
     def _wants_exact_price(self, lowest: Solution) -> bool:
         """Whether the centre may close the gap, or a limit should find something better in hand."""

@@ -20,6 +20,7 @@ from gridwright.api import (
     Status,
 )
 from gridwright_plugins.strategies.benders.master import NO_SHORTFALL, Master
+from gridwright_plugins.strategies.pricing.nearest import nearest_plan
 
 _FIRST_REACH = 10.0
 """In typical sizes: how far a plan may go while the cuts still leave it unbounded."""
@@ -91,6 +92,12 @@ class Steering:
         idle = base.cost * (np.arange(base.column_count) < self._master.width)
         found = self._solve(self._boxed(replace(base, cost=np.maximum(idle, 0.0))))
         return found if found.values is not None else self._solve(replace(base, cost=0.0 * idle))
+
+    def nearest_allowed(self, plan: Array) -> Array | None:
+        """Return the plan that the master's own rows allow, and that operates most like another."""
+        master = self._master
+        linked = np.flatnonzero(master.weights > 0)
+        return nearest_plan(master.base, linked, plan, self._solver, self._limits, 1.0).values
 
     def nearest_below(
         self, level: float, centre: Array, lowest: Array, margin: float

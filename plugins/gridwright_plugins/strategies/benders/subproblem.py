@@ -14,7 +14,7 @@ from gridwright.api import Array, Block, Indices, Limits, Solution, Status
 from gridwright_plugins.strategies.benders.cuts import BARRIER, Cuts
 from gridwright_plugins.strategies.benders.history import History, Shares
 from gridwright_plugins.strategies.benders.kinds import Kinds
-from gridwright_plugins.strategies.benders.layout import Layout
+from gridwright_plugins.strategies.benders.layout import Layout, rounded
 from gridwright_plugins.strategies.benders.pieces import Piece
 from gridwright_plugins.strategies.benders.sharing import Cutter, Prices
 
@@ -81,7 +81,7 @@ class Section:
         self.piece = Piece(own, coupling, kinds.of(own, self._column_parts), kinds.solver)
         row_parts = layout.row_parts[self.rows] - parts.start
         self._cutter = Cutter(own, coupling, row_parts, self._column_parts)
-        self.cost_digest = hashlib.sha256(_rounded(own.cost).tobytes()).digest()
+        self.cost_digest = hashlib.sha256(rounded(own.cost).tobytes()).digest()
         self.magnitude = float(layout.outline.magnitudes[self.parts].sum())
         self._answers: dict[bytes, Answer] = {}
         self.links = np.zeros(len(self.used))
@@ -218,9 +218,3 @@ class Subproblem:
             slopes,
             np.repeat([each[4] for each in found], counts).astype(np.int64),
         )
-
-
-def _rounded(costs: Array) -> Array:
-    """Return costs to eleven digits: those in exact proportion scale alike but for the last few."""
-    fractions, exponents = np.frexp(costs)
-    return np.ldexp(np.round(fractions * 2.0**36), exponents)
