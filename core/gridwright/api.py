@@ -7,6 +7,7 @@ from gridwright.algebra.expression import Constraint as Constraint
 from gridwright.algebra.expression import Expr as Expr
 from gridwright.algebra.expression import Indices as Indices
 from gridwright.algebra.expression import Mask as Mask
+from gridwright.algebra.forms import Forms as Forms
 from gridwright.algebra.presolve import implied_bounds as implied_bounds
 from gridwright.algebra.problem import Assembly as Assembly
 from gridwright.algebra.problem import Outcome as Outcome

@@ -41,16 +41,18 @@ class Expr:
     def of(value: Operand, size: int | None = None) -> Expr:
         """Return `value` as an expression, broadcast to `size` if that is given."""
         if not isinstance(value, Expr):
-            constant = np.atleast_1d(np.asarray(value, dtype=float))
+            constant = np.array(value, dtype=float, copy=None, ndmin=1)
             value = Expr(_NO_INDICES, _NO_INDICES, _NO_NUMBERS, constant)
-        if size is None or len(value) == size:
+        if size is None or len(value.constant) == size:
             return value
-        if len(value) != 1:
+        if len(value.constant) != 1:
             raise ValueError(f"cannot combine expressions of sizes {len(value)} and {size}")
+        if not (count := len(value.rows)):
+            return Expr(_NO_INDICES, _NO_INDICES, _NO_NUMBERS, value.constant.repeat(size))
         return Expr(
-            np.arange(size).repeat(len(value.rows)),
-            np.broadcast_to(value.columns, (size, len(value.rows))).ravel(),
-            np.broadcast_to(value.coefficients, (size, len(value.rows))).ravel(),
+            np.arange(size).repeat(count),
+            value.columns[None].repeat(size, axis=0).ravel(),
+            value.coefficients[None].repeat(size, axis=0).ravel(),
             value.constant.repeat(size),
         )
 
@@ -83,7 +85,21 @@ class Expr:
         return len(self.constant)
 
     def __add__(self, other: Operand) -> Expr:
-        return Expr.add_up((self, other))
+        # A model is mostly sums of two, so they are spared the lists of `add_up`.
+        left, right = self, Expr.of(other)
+        if (size := len(left.constant)) == 1:
+            left = Expr.of(left, len(right.constant))
+        else:
+            right = Expr.of(right, size)
+        constant = left.constant + right.constant
+        if not len(right.rows):
+            return Expr(left.rows, left.columns, left.coefficients, constant)
+        return Expr(
+            np.concatenate((left.rows, right.rows)),
+            np.concatenate((left.columns, right.columns)),
+            np.concatenate((left.coefficients, right.coefficients)),
+            constant,
+        )
 
     def __radd__(self, other: Operand) -> Expr:
         return self + other
@@ -115,6 +131,12 @@ class Expr:
         return self * (1.0 / divisor)
 
     def __getitem__(self, index: int | slice | NDArray[Any]) -> Expr:
+        if isinstance(index, int | np.integer):
+            constant, terms = self.constant[[index]], self.rows == index % len(self.constant)
+            columns = self.columns[terms]
+            return Expr(
+                np.zeros(len(columns), np.int64), columns, self.coefficients[terms], constant
+            )
         picked = np.atleast_1d(np.arange(len(self))[index])
         counts = np.bincount(self.rows, minlength=len(self))
         taken = counts[picked]

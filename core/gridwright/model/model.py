@@ -34,8 +34,8 @@ from gridwright.system.network.wires import Wires
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.study_pb2 import Study
 
-_MOST_KEPT = 150_000
-"""Rows and columns, over the periods that are kept."""
+_MOST_KEPT, _MOST_KEPT_FOR_READING = 150_000, 5_000_000
+"""Rows and columns, over the periods that are kept: in a solve, and once its workers have ended."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,14 +116,15 @@ class Model(Problem):
         written = self.written(number)
         return written.block, written.draft.costs
 
-    def written(self, number: int) -> Written:
+    def written(self, number: int, is_solved: bool = False) -> Written:
         """Return a period as it was written. A few are kept, since a solve reads each many times."""
         if number not in self._kept:
             operation, costs = self.operation(number)
             for total in self._totals[number]:
                 total.tie(operation, costs)
             written = Written(operation.draft, costs, self._objective)
-            if (len(self._kept) + 1) * operation.draft.builder.size > _MOST_KEPT:
+            most = _MOST_KEPT_FOR_READING if is_solved else _MOST_KEPT
+            if (len(self._kept) + 1) * operation.draft.builder.size > most:
                 return written
             self._kept[number] = written
         return self._kept[number]

@@ -109,7 +109,7 @@ def _decided(
 def _write_period(
     model: Model, number: int, master: Array, own: Array, result: Result
 ) -> list[Cost]:
-    modelled = model.written(number)
+    modelled = model.written(number, is_solved=True)
     draft, costs = modelled.draft, modelled.costs
     period, stage = draft.period, draft.period.stage
     written = result.periods.add(

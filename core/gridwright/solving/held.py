@@ -10,6 +10,7 @@ from scipy import sparse
 
 from gridwright.algebra.builder import Block
 from gridwright.algebra.expression import Array, Mask
+from gridwright.algebra.forms import Forms
 from gridwright.algebra.problem import Outcome, Paths, Point, Problem
 from gridwright.algebra.program import Program
 from gridwright.algebra.scaling import scale
@@ -41,16 +42,30 @@ class Operator:
         sides = {"row_lower": own.row_lower - shift, "row_upper": own.row_upper - shift}
         offset = float(program.offset + program.cost[:count] @ links)
         scaled = scale(replace(own, **sides, offset=offset))
-        held = _Bounded(scaled.program)
         is_capacity = (shift != 0) & (own.row_lower < own.row_upper)
-        found = Solution(Status.INFEASIBLE)
-        if self._suits_simplex(held.matrix):
-            found = held.solve(self._session(held.matrix), limits, 0.0 * shift)
-        if found.status is Status.INFEASIBLE:
-            is_warm = self._suits_simplex(held.matrix)
-            solve = self._session(held.matrix) if is_warm else self._solver.solve
-            found = held.solve(solve, limits, _ROOM * is_capacity)  # type: ignore[arg-type]
-        return scaled.restore(found)
+        return scaled.restore(self._solve(scaled.program, _ROOM * is_capacity, limits))
+
+    def _solve(self, program: Program, room: Array, limits: Limits) -> Solution:
+        """Solve a scaled program; and if it must, with so much more room in each row."""
+        is_empty = np.diff(program.matrix.indptr) == 0
+        if np.maximum(program.row_lower, -program.row_upper)[is_empty].max(initial=0.0) > _ROOM:
+            return Solution(Status.INFEASIBLE)
+        rows = np.flatnonzero(~is_empty)
+        filled = replace(program.part(rows, np.arange(program.column_count)), offset=program.offset)
+        forms, found = Forms(filled.matrix), Solution(Status.INFEASIBLE)
+        is_warm = self._suits_simplex(forms.matrix)
+        solve = self._session(forms.matrix) if is_warm else self._solver.solve
+        # An interior-point method is slow to find that there is no room, and seldom needs exactness.
+        for extra in (0.0, room[rows]) if is_warm else (room[rows],):
+            least, most = filled.row_lower - extra, filled.row_upper + extra
+            folded = forms.fold(replace(filled, row_lower=least, row_upper=most))
+            if (held := folded.program) and (found := solve(held, limits)).values is not None:
+                break
+        if found.values is None or found.duals is None:
+            return replace(found, duals=None)
+        duals = np.zeros(program.row_count)
+        duals[rows] = folded.row_duals(found.duals)
+        return replace(found, duals=duals, basis=None)
 
     def _suits_simplex(self, matrix: sparse.csr_array) -> bool:
         lengths = np.append(np.diff(matrix.indptr), np.bincount(matrix.indices))
@@ -72,45 +87,6 @@ class Operator:
         word_of = run.method.strategy if outcome.word_of is None else outcome.word_of
         found = Solution(outcome.status, values, *ends, limit=outcome.limit, word_of=word_of)
         return replace(found, solver=run.method.backend, interior=True)
-
-
-class _Bounded:
-    """A scaled program whose rows of one entry are bounds, so that its matrix is always the same."""
-
-    def __init__(self, program: Program) -> None:
-        self._program = program
-        lengths = np.diff(program.matrix.indptr)
-        lengths = lengths * (np.isfinite(program.row_lower) | np.isfinite(program.row_upper))
-        self._long, self._single = np.flatnonzero(lengths > 1), np.flatnonzero(lengths == 1)
-        self._empty = lengths == 0
-        self.matrix = program.matrix[self._long]
-        firsts = program.matrix.indptr[self._single]
-        self._columns, self._factors = program.matrix.indices[firsts], program.matrix.data[firsts]
-
-    def solve(self, solve: Session, limits: Limits, room: Array) -> Solution:
-        """Solve it with so much more room in each row."""
-        program, single, long = self._program, self._single, self._long
-        least, most = program.row_lower - room, program.row_upper + room
-        ends = np.sort([least[single] / self._factors, most[single] / self._factors], axis=0)
-        lower, upper = program.lower.copy(), program.upper.copy()
-        np.maximum.at(lower, self._columns, ends[0])
-        np.minimum.at(upper, self._columns, ends[1])
-        misses = np.concatenate([lower - upper, least[self._empty], -most[self._empty]])
-        if misses.max(initial=0.0) > _ROOM:
-            return Solution(Status.INFEASIBLE)
-        bounded = replace(program, matrix=self.matrix, row_lower=least[long], row_upper=most[long])
-        found = solve(replace(bounded, lower=np.minimum(lower, upper), upper=upper), limits)
-        if found.values is None or found.duals is None:
-            return replace(found, duals=None)
-        duals = np.zeros(program.row_count)
-        duals[long] = found.duals
-        price = (program.cost - found.duals @ self.matrix)[self._columns]
-        binds = np.where(
-            price > 0, ends[0] == lower[self._columns], ends[1] == upper[self._columns]
-        )
-        takers = np.flatnonzero(binds)[np.unique(self._columns[binds], return_index=True)[1]]
-        duals[single[takers]] = price[takers] / self._factors[takers]
-        return replace(found, duals=duals, basis=None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ from gridwright.api import (
     relative_gap,
 )
 from gridwright_plugins.strategies.benders import IntegerOperationError
+from gridwright_plugins.strategies.by_site import EndlessSiteError
 from gridwright_plugins.strategies.by_site.owners import (
     JOINING,
     SHARED,
@@ -50,7 +51,7 @@ class Auto(Strategy[Empty]):
         except IntegerOperationError:  # Building every block just to look would take too long.
             run.note(f"Fell back to direct: {_INTEGER_OPERATION}.")
             return _solve_by("direct", problem, run)
-        except SolverError as error:
+        except (SolverError, EndlessSiteError) as error:
             other = "direct" if rows <= _IN_MEMORY_ROWS else "benders"
             if name in ("direct", other):
                 raise

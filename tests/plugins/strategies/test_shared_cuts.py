@@ -98,7 +98,7 @@ def test_a_later_solve_of_a_series_reuses_the_cuts_and_keeps_to_its_own_limits(m
     first = len(solves)
     study.sites[0].technologies[0].cost_per_kw = 750
     dearer = engine.solve(study, reflect=False)
-    assert "with its cuts for 5 blocks" in dearer.method.notes[0]
+    assert "cuts for 5 blocks" in dearer.method.notes[0]
     assert len(solves) - first < 0.7 * first
     assert dearer.objective == pytest.approx(solved(study, strategy="direct").objective, rel=1e-4)
     study.sites[0].technologies[0].max_kw = 10

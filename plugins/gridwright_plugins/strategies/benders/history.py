@@ -54,7 +54,7 @@ class History:
             if parts[0] == BARRIER:
                 weight = weights.sum()
             else:
-                weight = np.bincount(parts, weights, self._row_parts.max() + 1)[
+                weight = np.bincount(parts, weights, int(self._row_parts.max()) + 1)[
                     self._row_parts[rows]
                 ]
             blended[rows] += unit * weight * duals.values

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
-from gridwright.api import Array, Indices, Limits, Program, Solution, Solver
+from gridwright.api import Array, Forms, Indices, Limits, Program, Solution, Solver
 
 FAR = 1e4
 """In typical sizes. A side beyond it means "no limit", and is the same throughout a kind."""
@@ -27,6 +28,7 @@ class Kind:
     """Pieces that differ only in their costs and sides, so that one's duals bound them all."""
 
     def __init__(self, own: Program, solver: Solver) -> None:
+        self._first, self.forms = own, Forms(own.matrix)
         random, matrix = np.random.default_rng(0), own.matrix
         self.probed_rows: Indices = random.permutation(own.row_count)[:_PROBED_ROWS]
         self.probed_costs: Indices = random.permutation(np.flatnonzero(own.cost))[:_PROBED_COSTS]
@@ -43,6 +45,13 @@ class Kind:
         self._held: object = None
         self._without_basis: list[Array] = []
         """The signatures of the programs that were solved from cold."""
+
+    def adopt(self, own: Program) -> Program:
+        """Return a piece's program, holding no copy of what the kind's first piece has too."""
+        first = self._first
+        names = ("cost", "lower", "upper", "row_lower", "row_upper", "integer", "typical")
+        same = [name for name in names if np.array_equal(getattr(own, name), getattr(first, name))]
+        return replace(own, matrix=first.matrix, **{name: getattr(first, name) for name in same})
 
     def solve(
         self, program: Program, owner: Hashable, signature: Array, limits: Limits

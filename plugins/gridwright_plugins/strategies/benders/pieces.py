@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,6 @@ from gridwright.api import (
     Status,
     safe_bound,
 )
-from gridwright_plugins.strategies.benders.forms import Forms
 from gridwright_plugins.strategies.benders.kinds import FAR, Kind
 
 _NO_SHORTFALL = 1e-7
@@ -53,7 +51,7 @@ class Piece:
     def __init__(
         self, own: Program, coupling: sparse.csr_array, kind: Kind, solver: Solver
     ) -> None:
-        self.own, self.coupling, self.kind = own, coupling, kind
+        self.own, self.coupling, self.kind = kind.adopt(own), coupling, kind
         self._solver = solver
         sides = np.where(np.isinf(own.row_upper), own.row_lower, own.row_upper).clip(-FAR, FAR)
         self._probed_sides = sides[kind.probed_rows], coupling[kind.probed_rows].toarray()
@@ -61,10 +59,6 @@ class Piece:
         usual = (np.median(np.abs(prices)) if len(prices) else 0.0) or 1.0
         # A few percent on one price can change the order in which everything is dispatched.
         self._probed_prices = 2.0 * np.arcsinh(10.0 * prices / usual)
-
-    @cached_property
-    def _forms(self) -> Forms:
-        return Forms(self.own, self.coupling)
 
     def signature(self, links: Array) -> Array:
         """Return a sketch of its sides and costs. Few pivots lie between two like programs."""
@@ -78,10 +72,11 @@ class Piece:
         whatever difference is left.
         """
         assert solved.duals is not None
-        is_open = self._forms.is_open & (other.cost != 0)
-        ratio = np.median(self.own.cost[is_open] / other.cost[is_open]) if is_open.any() else 1.0
-        duals = self._forms.row_duals(links, ratio * self._forms.long_duals(solved.duals))
-        held = replace(self._held_without_cost(links), cost=self.own.cost)
+        held = self._held(links)
+        folded = self.kind.forms.fold(held)
+        is_open = folded.is_open & (other.cost != 0)
+        ratio = np.median(held.cost[is_open] / other.cost[is_open]) if is_open.any() else 1.0
+        duals = folded.row_duals(ratio * folded.form_duals(solved.duals))
         return duals, safe_bound(held, duals, solved.values)
 
     def respond(self, links: Array, limits: Limits) -> Response:
@@ -142,32 +137,31 @@ class Piece:
             solution = replace(nearest, values=own, duals=None)
         return Response(solution, moves, barriers)
 
-    def _held_without_cost(self, links: Array) -> Program:
+    def _held(self, links: Array) -> Program:
         own, shift = self.own, self.coupling @ links
-        return replace(
-            own, cost=0 * own.cost, row_lower=own.row_lower - shift, row_upper=own.row_upper - shift
-        )
+        return replace(own, row_lower=own.row_lower - shift, row_upper=own.row_upper - shift)
+
+    def _held_without_cost(self, links: Array) -> Program:
+        return replace(self._held(links), cost=0 * self.own.cost)
 
     def _distance_to_operable(self, links: Array, directions: sparse.csr_array) -> Program:
         held, ones = self._held_without_cost(links), np.ones(directions.shape[1])
         return held.with_columns(ones, 0 * ones, np.inf * ones, ones, self.coupling @ directions)
 
     def _operate(self, links: Array, limits: Limits) -> Solution:
-        program = self._forms.program(links)
-        if program is None:
-            return Solution(Status.INFEASIBLE, duals=self._forms.crossing(links))
+        folded = self.kind.forms.fold(self._held(links))
+        if (program := folded.program) is None:
+            return Solution(Status.INFEASIBLE, duals=folded.crossing())
         solution = self.kind.solve(program, self, self.signature(links), limits)
         if solution.status is Status.INFEASIBLE and solution.duals is not None:
-            return replace(
-                solution, duals=self._forms.row_duals(links, solution.duals, is_ray=True)
-            )
+            return replace(solution, duals=folded.row_duals(solution.duals, is_ray=True))
         if solution.values is None:
             return solution
         if solution.duals is None:
             raise SolverError(
                 f"benders needs duals, which {solution.solver} does not give; use `direct`"
             )
-        return replace(solution, duals=self._forms.row_duals(links, solution.duals), basis=None)
+        return replace(solution, duals=folded.row_duals(solution.duals), basis=None)
 
     def _helpful_directions(self) -> sparse.csr_array:
         """Return a column for each way of moving a link that relaxes some row."""

@@ -114,17 +114,7 @@ class Rounds:
             self._save()
             if relative_gap(self._objective, self._bound) <= self._run.limits.gap:
                 return None
-            assert self.centre is not None
-            is_due = self.best is None and number % _ROUNDS_BETWEEN_RETREATS == 0
-            if not self.centre.is_exact and self._wants_exact_price(lowest):
-                plan, error = self.centre.point, 0.0
-            elif is_due and self._shortfall and not self.centre.is_feasible:
-                plan, error = self._retreat(lowest), 0.0
-            else:
-                plan = self._next_plan(lowest)
-                error = _ERROR_OF_GAP * min(self._merit - lowest.objective, 2 * self._depth)
-                error = max(error, 0.0) if math.isfinite(error) else 0.0
-            plan = _required(lowest) if plan is None else plan
+            plan, error = self._step(number, lowest)
             distance = self._merit - lowest.objective
             if 0 < distance < 0.999 * record:
                 record, last_gain = distance, number
@@ -177,12 +167,24 @@ class Rounds:
         elif earlier is not None:
             if cuts := earlier.cuts_for(self._master.outlines):
                 self._master.pool.add(cuts)
-            self._run.note(
-                f"It starts from the last solve, with its cuts for {len(cuts):,} blocks."
-            )
+                self._run.note(f"It reuses an earlier solve's cuts for {len(cuts):,} blocks.")
             plan = self._steering.nearest_allowed(earlier.plan)
         self._is_near = plan is not None
         return _required(self._steering.first_plan()) if plan is None else plan, error
+
+    def _step(self, number: int, lowest: Solution) -> tuple[Array, float]:
+        """Return the next plan, and how much of its cost may be left unknown."""
+        centre, error = self.centre, 0.0
+        assert centre is not None
+        is_due = self.best is None and number % _ROUNDS_BETWEEN_RETREATS == 0
+        if not centre.is_exact and self._wants_exact_price(lowest):
+            return centre.point, 0.0
+        if is_due and self._shortfall and not centre.is_feasible:
+            plan = self._retreat(lowest)
+        else:
+            plan = self._next_plan(lowest)
+            error = _ERROR_OF_GAP * min(self._merit - lowest.objective, 2 * self._depth)
+        return _required(lowest) if plan is None else plan, error if 0 < error < math.inf else 0.0
 
     def _wants_exact_price(self, lowest: Solution) -> bool:
         """Whether the centre may close the gap, or a limit should find something better in hand."""

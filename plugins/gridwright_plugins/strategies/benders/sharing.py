@@ -17,6 +17,11 @@ from gridwright.api import Array, Indices, Program, entry_rows
 from gridwright_plugins.strategies.benders.kinds import FAR
 
 
+def compact(indices: Indices) -> Indices:
+    """Return indices in the smallest type that holds them, for keeping."""
+    return indices.astype(np.min_scalar_type(indices.max(initial=0)))
+
+
 @dataclass(frozen=True, eq=False)
 class SparseDuals:
     """Duals as they are kept for later: only those that are not zero, in single precision."""
@@ -27,9 +32,7 @@ class SparseDuals:
     @staticmethod
     def of(duals: Array) -> SparseDuals:
         rows = np.flatnonzero(np.abs(duals) > 1e-9 * np.abs(duals).max(initial=0.0))
-        return SparseDuals(
-            rows.astype(np.min_scalar_type(len(duals))), duals[rows].astype(np.float32)
-        )
+        return SparseDuals(compact(rows), duals[rows].astype(np.float32))
 
 
 @dataclass(frozen=True, eq=False)

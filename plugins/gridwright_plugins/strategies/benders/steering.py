@@ -58,10 +58,15 @@ class Steering:
 
     def lowest(self, like: Array | None = None) -> Solution:
         """Return the master's optimum; with `like`, among plans that have its integer values."""
-        for _ in range(self._passes):
+        branches = like is None and self._master.base.has_integers
+        for _ in range(min(self._passes, 2) if branches else self._passes):
             found = self._lowest_by_rows(like)
             if found.values is None or self._is_borne_out(found.values, found.objective):
                 break
+            if branches:  # Linear solves find the missing cuts far more cheaply.
+                is_boxed = self.is_boxed
+                self.lowest(like=found.values)
+                self.is_boxed = is_boxed
         return found
 
     def _is_borne_out(self, point: Array, objective: float) -> bool:

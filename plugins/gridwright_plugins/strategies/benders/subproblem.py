@@ -16,7 +16,7 @@ from gridwright_plugins.strategies.benders.history import History, Shares
 from gridwright_plugins.strategies.benders.kinds import Kinds
 from gridwright_plugins.strategies.benders.layout import Layout, rounded
 from gridwright_plugins.strategies.benders.pieces import Piece
-from gridwright_plugins.strategies.benders.sharing import Cutter, Prices
+from gridwright_plugins.strategies.benders.sharing import Cutter, Prices, compact
 
 
 class UnsolvedError(Exception):
@@ -74,13 +74,14 @@ class Section:
         self.columns = among(layout.parts)
         self.rows = layout.inner[among(layout.row_parts[layout.inner])]
         own, coupling = layout.own.part(self.rows, self.columns), layout.coupling[self.rows]
+        self.rows, self.columns = compact(self.rows), compact(self.columns)
         self.used = np.unique(coupling.indices)
         """Which of the block's links it depends on."""
         coupling = coupling[:, self.used]
-        self._column_parts = layout.parts[self.columns] - parts.start
+        self._column_parts = compact(layout.parts[self.columns] - parts.start)
         self.piece = Piece(own, coupling, kinds.of(own, self._column_parts), kinds.solver)
         row_parts = layout.row_parts[self.rows] - parts.start
-        self._cutter = Cutter(own, coupling, row_parts, self._column_parts)
+        self._cutter = Cutter(self.piece.own, coupling, row_parts, self._column_parts)
         self.cost_digest = hashlib.sha256(rounded(own.cost).tobytes()).digest()
         self.magnitude = float(layout.outline.magnitudes[self.parts].sum())
         self._answers: dict[bytes, Answer] = {}
@@ -158,9 +159,9 @@ class Subproblem:
         layout = Layout(block)
         self.outline, self.money = layout.outline, layout.money
         self._link_units, self._own_units = layout.link_units, layout.own_units
-        self._row_units = layout.row_units
+        self._row_units = layout.row_units.astype(np.float32)  # The kept duals are no finer.
         self.sections = [Section(self, layout, parts, kinds) for parts in layout.pieces]
-        self._history = History(layout.row_parts)
+        self._history = History(compact(layout.row_parts))
         self._round = 0
         self._found: list[tuple[Indices, Indices, Array, Array, int]] = []
 

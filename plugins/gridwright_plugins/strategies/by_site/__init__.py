@@ -7,6 +7,10 @@ from google.protobuf.empty_pb2 import Empty
 from gridwright.api import Outcome, Problem, Run, Strategy, StudyError, hookimpl
 
 
+class EndlessSiteError(StudyError):
+    """Only the shared limits keep some site from building without end."""
+
+
 class BySite(Strategy[Empty]):
     """Plans each site alone, at prices on the limits that they share."""
 

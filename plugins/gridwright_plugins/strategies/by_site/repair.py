@@ -47,7 +47,9 @@ class Repairer:
         """Multiplies the size of the window."""
         program = split.program
         self._harms = _harms(program.matrix, program.row_lower, program.row_upper)
-        self._join_sizes = (abs(split.joining) * program.typical).max(axis=1).toarray().ravel()
+        # An upgrade to "no limit" must not set the unit in which an excess is judged.
+        of_sites = np.where(split.column_owners == SHARED, 0.0, program.typical)
+        self._join_sizes = (abs(split.joining) * of_sites).max(axis=1).toarray().ravel()
         self._severity = np.zeros(len(split.joins))
         """The most by which any proposal broke each joining row, in typical sizes."""
         investments = slice(int(split.column_starts[0]))

@@ -25,11 +25,11 @@ from gridwright.api import (
     Problem,
     Run,
     Solution,
-    SolverError,
     Status,
     StudyError,
     relative_gap,
 )
+from gridwright_plugins.strategies.by_site import EndlessSiteError
 from gridwright_plugins.strategies.by_site.owners import SHARED
 from gridwright_plugins.strategies.by_site.repair import Repairer
 from gridwright_plugins.strategies.by_site.split import SiteProblem, Split
@@ -40,6 +40,8 @@ _HEAVY_ROWS = 200_000
 _MOST_PROPOSALS = 8
 _MOST_IDLE_ROUNDS = 6
 _MOST_REACH = 4
+_ENDLESS = 1e4
+"""In typical sizes. A limit so far away stands for none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,10 +170,17 @@ class _Rounds:
         for site in list(replies):
             outcome, backend = replies.pop(site)
             self._run.credit(Solution(outcome.status, solver=backend))
-            if outcome.status is Status.UNBOUNDED and prices.any():
-                return False
-            point = _plan_of(outcome, split.sites[site])
-            values[split.columns_of(site)] = np.concatenate([point.master, *point.blocks])
+            columns, point = split.columns_of(site), _plan_of(outcome)
+            values[columns] = np.concatenate([point.master, *point.blocks]) if point else np.inf
+            is_vast = (values[columns] > _ENDLESS * program.typical[columns]).any()
+            if point is None or (is_vast and not is_ray):
+                if prices.any():
+                    return False
+                raise EndlessSiteError.at(
+                    "solver.strategy",
+                    f"by_site plans each site alone, and alone {split.sites[site]} builds without "
+                    "end; give its technologies a realistic max_kw, or use `benders`",
+                )
             if point.block_duals is None:
                 has_duals = False
             else:
@@ -229,13 +238,10 @@ class _Rounds:
         return prices
 
 
-def _plan_of(outcome: Outcome, site: str) -> Point:
-    """Return a site's plan, or raise what its lack of one means for the whole."""
+def _plan_of(outcome: Outcome) -> Point | None:
+    """Return a site's plan; None if it is unbounded; or raise what its lack means for the whole."""
     if outcome.status is Status.UNBOUNDED:
-        raise SolverError(
-            f"by_site needs each site to be bounded alone, and {site} is not; give its "
-            "technologies a max_kw, or use `benders`"
-        )
+        return None
     if outcome.status is Status.INFEASIBLE:
         raise VerdictError(outcome.status)
     if outcome.point is None or outcome.limit in (Limit.TIME, Limit.CANCELLED):
