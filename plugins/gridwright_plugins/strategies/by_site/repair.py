@@ -52,9 +52,9 @@ class Repairer:
         self._join_sizes = (abs(split.joining) * of_sites).max(axis=1).toarray().ravel()
         self._severity = np.zeros(len(split.joins))
         """The most by which any proposal broke each joining row, in typical sizes."""
-        investments = slice(int(split.column_starts[0]))
-        priciest = np.abs(program.cost * program.typical)[investments].max(initial=0.0)
-        self._penalty = 3.0 * (priciest or np.abs(program.cost) @ program.typical or 1.0)
+        self._priciest = float(np.abs(program.cost * program.typical).max()) or 1.0
+        self._harshness = 1.0
+        """The price of a typical size of excess, in multiples of all that the sites spend."""
 
     def repair(self, shared: Array) -> Repaired:
         """Return the best plan that has the integers of these values of the shared columns."""
@@ -72,7 +72,7 @@ class Repairer:
         prices[np.searchsorted(split.joins, rows[joined])] = found.duals[joined]
         excess = slice(weights.stop, None)
         if found.values[excess].max(initial=0.0) > _NO_EXCESS:
-            self._penalty *= 4
+            self._harshness *= 4
             return Repaired(None, prices, is_short=True)
         self.blended_cost = found.objective
         if (whole := self._dive(blended, weights, found.values)) is None:
@@ -181,9 +181,14 @@ class Repairer:
         )
         cells = joined[np.concatenate([one, both, both])], np.append(families[one], own)
         ones = np.ones(count + len(own))
+        spent = np.abs(self._split.program.cost) @ np.abs(self.proposals[0])
         matrix = sparse.csr_array((entries, cells), (blended.row_count, len(ones)))
         return blended.with_columns(
-            self._penalty * ones, 0 * ones, np.inf * ones, 1e-2 * ones, matrix
+            self._harshness * (spent or self._priciest) * ones,
+            0 * ones,
+            np.inf * ones,
+            1e-2 * ones,
+            matrix,
         )
 
     def _dive(self, blended: Program, weights: slice, values: Array) -> Array | None:

@@ -25,6 +25,7 @@ from gridwright.api import (
     Problem,
     Run,
     Solution,
+    SolverError,
     Status,
     StudyError,
     relative_gap,
@@ -162,7 +163,12 @@ class _Rounds:
         split, program, limits = self._split, self._split.program, self._run.limits
         priced = prices @ split.joining
         calls = _Calls(split, program.cost * (not is_ray) - priced, limits)
-        replies = self._pool.call(self._planner, "solve", calls, limits)
+        try:
+            replies = self._pool.call(self._planner, "solve", calls, limits)
+        except SolverError:
+            if prices.any():  # Prices that all but let a site profit without end defeat solvers.
+                return False
+            raise
         values, duals = np.zeros(program.column_count), np.zeros(program.row_count)
         duals[split.joins], has_duals = prices, True
         sides = np.where(prices > 0, program.row_lower[split.joins], program.row_upper[split.joins])
