@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from gridwright.algebra.problem import Outcome, Point
 from gridwright.algebra.solution import Limit, Limits, Status, relative_gap
+from gridwright.audit.lazy_rows import MOST_ROUNDS_OF_ROWS, add_violated_rows
 from gridwright.audit.verdict import audit
 from gridwright.errors import GridwrightError, SolverError
 from gridwright.model.model import Model
@@ -17,6 +18,7 @@ from gridwright.model.readout import write_layout, write_plan
 from gridwright.model.surplus_search import solve_with_surplus
 from gridwright.solving.held import solve_if_decided
 from gridwright.solving.polish import polish
+from gridwright.solving.resume import resume
 from gridwright.solving.run import Run
 from gridwright.solving.solver import Solver
 from gridwright.system.context import Context
@@ -40,6 +42,8 @@ class _Attempt:
     point: Point | None
     """Behind the plan, if the plan stands."""
     result: Result
+    relaxed: Outcome | None = None
+    """The answer, if it broke only rows that were left out and have now been added."""
 
     @property
     def is_in_doubt(self) -> bool:
@@ -122,13 +126,31 @@ def afresh(run: Run, name: str) -> Run:
 
 
 def _attempt(context: Context, run: Run) -> _Attempt:
+    """Solve, adding the rows that were left out for as long as the plan breaks any."""
+    attempt = _under_ceilings(context, run, None)
+    for number in range(MOST_ROUNDS_OF_ROWS):
+        if attempt.relaxed is None:
+            break
+        if limit := run.limits.reached():
+            stopped = Outcome(Status.NO_SOLUTION, bound=attempt.relaxed.bound, limit=limit)
+            return _audited(attempt.model, stopped, run)
+        del run.method.progress[:]  # Its plans broke a limit.
+        run.progress("Adding the limits that the plan broke")
+        attempt = _under_ceilings(context, afresh(run, f"rows{number}"), attempt.relaxed)
+    return attempt
+
+
+def _under_ceilings(context: Context, run: Run, relaxed: Outcome | None) -> _Attempt:
     """Solve under rising ceilings on penalties, until the plan pays none that was lowered."""
     model = Model(context)
     ceilings, held = model.ceilings(), None
     for number, ceiling in enumerate(ceilings):
         if ceilings != [math.inf]:
             model = Model(context, ceiling=ceiling)
-        outcome = _optimise(model, afresh(run, str(number)) if number else run)
+        mended = None
+        if relaxed and ceilings == [math.inf]:
+            mended = resume(model, relaxed, Solver(run.plugin("backend", "highs")), run.limits)
+        outcome = mended or _optimise(model, afresh(run, str(number)) if number else run)
         if outcome.point is None:
             if held is not None and outcome.limit:
                 return _unfinished(context, replace(held, limit=outcome.limit), run)
@@ -184,10 +206,10 @@ def _audited(model: Model, outcome: Outcome, run: Run) -> _Attempt:
         modelled_costs = write_plan(model, point, result)
         for formulation in model.context.formulations:
             formulation.report(model, point, result)
-        audit(model.context, result, outcome.objective, outcome.bound, modelled_costs)
+        plan = audit(model.context, result, outcome.objective, outcome.bound, modelled_costs)
         if not result.audit.passed:
             result.status = result_pb2.STATUS_REJECTED
-            return _Attempt(model, None, result)
+            return _Attempt(model, None, result, outcome if add_violated_rows(plan) else None)
         outcome = _judged(outcome, run, result)
     result.status = result_pb2.Status.Value(f"STATUS_{outcome.status.name}")
     if outcome.status in (Status.FEASIBLE, Status.NO_SOLUTION):

@@ -23,10 +23,11 @@ def network_lines(result: Result) -> Iterator[str]:
         yield f"Peak kVA loading: {', '.join(listed)}{f' and {more:,} more' if more else ''}."
     if nodes := [node for node in voltages.nodes if node.fed_from]:
         low, high = min(nodes, key=lambda n: n.lowest), max(nodes, key=lambda n: n.highest)
-        yield (
-            f"Linear voltages run from {low.lowest:.4f} p.u. at {_place(low)} to "
-            f"{high.highest:.4f} at {_place(high)}; `gridwright check-ac` finds the true ones."
-        )
+        span = f"{low.lowest:.4f} p.u. at {_place(low)} to {high.highest:.4f} at {_place(high)}"
+        if voltages.is_ac:
+            yield f"Voltages run from {span}, with losses and controls."
+        else:
+            yield f"Linear voltages run from {span}; `gridwright check-ac` finds the true ones."
 
 
 def _place(node: NodeVoltage) -> str:

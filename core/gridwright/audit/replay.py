@@ -257,13 +257,13 @@ class PeriodReplay(ReplayScope):
 
     def __init__(self, record: Record) -> None:
         super().__init__(record, Label())
-        study = self.context.study
         self.wires = self.plan.wires._in_months(self.steps.month)
+        study, background = self.context.study, self.context.background
         self.sites: dict[str, SiteReplay] = {
-            site.name: SiteReplay(record, site) for site in study.sites
+            site.name: SiteReplay(record, site) for site in background.sites_apart
         }
         """By name."""
-        self.from_grid: Array = np.sum([site.net for site in self.sites.values()], axis=0)
+        self.from_grid: Array = sum((s.net for s in self.sites.values()), background.total_kw(self))
         """The kW that all sites together take from the grid in each step."""
         self.flows: dict[str, Array] = {}
         if self.context.topology.is_phased:
@@ -271,7 +271,7 @@ class PeriodReplay(ReplayScope):
         elif study.HasField("network"):
             drawn = {name: site.net for name, site in self.sites.items()}
             self.flows, self.from_grid = self.route("flow_kw", drawn)
-        for branch in study.network.branches:
+        for branch in background.traced_branches:
             if (key := self.wires.key_in(branch, "rating_kw", self.contingency)) is None:
                 continue
             scope, flows = self.owned_by(branch=branch.name), self.by_phase(branch)
@@ -301,7 +301,8 @@ class PeriodReplay(ReplayScope):
         """kW + j kvar arriving at each node of a radial feeder, by step."""
         feeder = self.context.topology.feeder
         draws = (draw for site in self.sites.values() for draw in draws_of(site))
-        return feeder.flows(node_demand(feeder, draws, len(self.steps)))
+        own = feeder.flows(node_demand(feeder, draws, len(self.steps)))
+        return own + self.context.background.node_flows(self)
 
     def by_phase(self, branch: Branch, reactive: bool = False) -> dict[str, Array]:
         """Return a branch's kW or kvar by phase. A network of one conductor has the phase ""."""
@@ -315,7 +316,7 @@ class PeriodReplay(ReplayScope):
 
     def _phase_totals(self, trace: str, reactive: bool) -> dict[str, Array]:
         flows = {}
-        for branch in self.context.study.network.branches:
+        for branch in self.context.background.traced_branches:
             scope = self.owned_by(branch=branch.name)
             flows[branch.name] = np.sum([*self.by_phase(branch, reactive).values()], axis=0)
             scope.equal(f"balance of {trace}", scope.trace(trace), flows[branch.name])

@@ -60,7 +60,8 @@ class Inquiry:
 
 def operating_values(context: Context) -> int:
     """Return a measure of a model's size: periods × steps × sites, technologies and branches."""
-    parts = len(context.study.sites) + len(context.assets) + len(context.study.network.branches)
+    background = context.background
+    parts = len(background.sites_apart) + len(context.assets) + len(background.traced_branches)
     return len(context.periods) * len(context.steps) * parts
 
 

@@ -11,7 +11,7 @@ from gridwright.algebra.expression import Array, Expr
 from gridwright.algebra.program import Axis, Program
 from gridwright.explain.elastic import Firmness, excess_by_row, slacks_of, with_peaks
 from gridwright.explain.inquiry import Inquiry
-from gridwright.explain.peaks import flow_of, rated_branches
+from gridwright.explain.peaks import flow_of, traced_branches
 from gridwright.explain.shortfall import NEGLIGIBLE, describe
 from gridwright.model.model import Model
 from gridwright.system.context import Context
@@ -30,9 +30,9 @@ def deferral_offers(
 ) -> Iterator[DeferralOffer]:
     """Yield an offer for the earliest upgrade of each branch."""
     context, rows_solved = model.context, 0
-    for branch in context.study.network.branches:
+    for branch in traced_branches(context.study, result):
         built = [entry for entry in result.upgrades if entry.branch == branch.name]
-        if not built or branch not in rated_branches(context.study):
+        if not built:
             continue
         year = min(entry.year for entry in built)
         nodes = {entry.node for entry in built if entry.year == year}

@@ -29,6 +29,12 @@ def rated_branches(study: Study) -> list[Branch]:
     return [b for b in closed if rating_keys(b)]
 
 
+def traced_branches(study: Study, result: Result) -> list[Branch]:
+    """Return the rated branches whose flows a result has. On a large feeder those are few."""
+    traced = {trace.branch for period in result.periods[:1] for trace in period.traces}
+    return [b for b in rated_branches(study) if b.name in traced or not result.periods]
+
+
 def is_rated_in_kw(branch: Branch) -> bool:
     """Whether a rated branch's flow is judged in kW, and not in kVA."""
     return rating_keys(branch)[0].endswith("_kw")
@@ -44,7 +50,7 @@ def flow_of(branch: Branch, period: Period) -> Array:
 def branch_peaks(study: Study, result: Result) -> dict[str, dict[int, Peak]]:
     """Return the peaks of each rated branch, by the first year of each stage."""
     peaks: dict[str, dict[int, Peak]] = {}
-    for branch in rated_branches(study):
+    for branch in traced_branches(study, result):
         by_year = peaks[branch.name] = {}
         for number, period in enumerate(result.periods):
             flow, peak = flow_of(branch, period), by_year.setdefault(period.first_year, Peak())

@@ -61,7 +61,9 @@ def with_higher_rating(context: Context, name: str, more: float) -> Model:
     for _, holder in rating_holders(branch):
         for key in rating_keys(holder):
             setattr(holder, key, getattr(holder, key) + more)
-    return Model(Context(study, context.registry))
+    raised = Context(study, context.registry)
+    raised.lazy_rows.update(context.lazy_rows)
+    return Model(raised)
 
 
 class ExtraRoom:

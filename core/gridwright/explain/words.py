@@ -12,7 +12,7 @@ from gridwright.v1 import result_pb2 as pb
 from gridwright.v1.explanation_pb2 import Baseline
 from gridwright.v1.result_pb2 import Result
 
-_MOST_NAMED = 6
+_MOST_NAMED, _MOST_SITES = 6, 4
 _VERDICTS = {
     pb.STATUS_OPTIMAL: "optimal plan",
     pb.STATUS_FEASIBLE: "feasible plan, not proven within the gap",
@@ -110,7 +110,9 @@ def _actions(result: Result, year: int | None) -> str:
                     built[name] -= replaced
             renewals.update({name: _renewal(result, name, kw[name], kwh[name]) for name in kw})
         sizes = {n: f"{_size(kw[n])} kW" + f" ({_size(kwh[n])} kWh)" * bool(kwh[n]) for n in kw}
-        if things := [f"{sizes[n]} of {n}{renewals[n]}" for n in sorted(kw, key=lambda n: -kw[n])]:
+        places = {name: _where(result, entries, name, year) for name in kw}
+        largest = sorted(kw, key=lambda name: -kw[name])
+        if things := [f"{sizes[n]} of {n}{places[n]}{renewals[n]}" for n in largest]:
             actions.append(f"{verb} {_listed(things)}")
     upgrades = []
     for branch, option in dict.fromkeys((entry.branch, entry.option) for entry in result.upgrades):
@@ -129,6 +131,20 @@ def _actions(result: Result, year: int | None) -> str:
     if added := totals(result.expansions, "branch", "kw"):
         actions.append(f"expand {_listed([f'{n} by {_size(kw)} kW' for n, kw in added.items()])}")
     return ", and ".join(actions)
+
+
+def _where(result: Result, entries: Iterable[Any], technology: str, year: int | None) -> str:
+    """Return the sites that get most of a technology, on a feeder, where the place matters."""
+    if "lindistflow" not in result.details:
+        return ""
+    kw: dict[str, float] = defaultdict(float)
+    for entry in entries:
+        if entry.technology == technology and year in (None, entry.year):
+            kw[entry.site] += entry.kw * result.nodes[entry.node].probability
+    sites = sorted(kw, key=lambda site: -kw[site])
+    if len(sites) > _MOST_SITES:
+        sites[_MOST_SITES - 1 :] = [f"{len(sites) - _MOST_SITES + 1:,} other sites"]
+    return f" at {_listed(sites)}" if sites else ""
 
 
 def _renewal(result: Result, technology: str, kw: float, kwh: float) -> str:

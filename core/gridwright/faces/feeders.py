@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from gridwright.abilities.calling import Caller
@@ -23,6 +23,7 @@ def check_ac(
     every_step: bool = False,
     tighten: bool = False,
     rounds: int | None = None,
+    script: AnyPath | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     backend: str | None = None,
@@ -37,6 +38,7 @@ def check_ac(
 
     `check` holds what was found, and `study` and `result` the plan that it is of. `tighten` solves
     up to `rounds` more times within tighter limits. A study with no plan raises `GridwrightError`.
+    With `script`, the master file that the study came from, the plan is replayed on that.
     """
     caller = Caller.of(registry_for(study, registry), workers, ray, progress, cancelled)
     solver = SolverOptions(
@@ -51,7 +53,14 @@ def check_ac(
             tighten=tighten,
             rounds=rounds,
         )
-        found: pb.CheckAcResponse = caller.run("check_ac", request)
+        found: pb.CheckAcResponse = (
+            caller.run("check_ac", request)
+            if script is None
+            else caller.run(
+                "check_ac_on_script",
+                pb.CheckAcOnScriptRequest(check=request, master=os.fspath(script)),
+            )
+        )
     if not found.HasField("check"):
         raise _no_plan(found.unsolved)
     return found
@@ -62,6 +71,7 @@ def hosting_capacity(
     *,
     profile: str = "",
     by_phase: bool = False,
+    buses: Sequence[str] = (),
     gap: float | None = None,
     time_limit: float | None = None,
     backend: str | None = None,
@@ -83,7 +93,12 @@ def hosting_capacity(
     )
     with opened(study, caller.registry) as (given, result):
         request = pb.HostingCapacityRequest(
-            study=given, result=result, solver=solver, profile=profile, by_phase=by_phase
+            study=given,
+            result=result,
+            solver=solver,
+            profile=profile,
+            by_phase=by_phase,
+            buses=[buses] if isinstance(buses, str) else buses,
         )
         found = caller.run("hosting_capacity", request)
     if not found.HasField("capacity"):
@@ -92,14 +107,23 @@ def hosting_capacity(
 
 
 def import_opendss(
-    master: AnyPath, *, profile: AnyPath | None = None, column: str = "", folder: AnyPath = "."
+    master: AnyPath,
+    *,
+    profile: AnyPath | None = None,
+    column: str = "",
+    folder: AnyPath = ".",
+    solar_column: str = "",
+    snapshot: bool = False,
 ) -> pb.ImportOpendssResponse:
     """Return a feeder's study file as `study_yaml`, with `notes` on what was left behind.
 
     OpenDSS runs the commands of `master`: import only files that you trust. Every load follows the
-    file `profile`, which the study names as seen from the `folder` where it will be saved.
+    file `profile`, which the study names as seen from the `folder` where it will be saved, and
+    existing solar follows its `solar_column`. Otherwise each follows its own shape, unless `snapshot`.
     """
-    request = pb.ImportOpendssRequest(master=os.fspath(master), column=column)
+    request = pb.ImportOpendssRequest(
+        master=os.fspath(master), column=column, solar_column=solar_column, snapshot=snapshot
+    )
     if profile is not None:
         request.profile.CopyFrom(read_file(profile))
         relative = os.path.relpath(Path(profile).resolve(), Path(folder).resolve())

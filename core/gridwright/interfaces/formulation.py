@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar, Generic
+from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
 from gridwright.errors import Issue
 from gridwright.interfaces.plugin import Plugin
@@ -49,6 +49,10 @@ class Formulation(Plugin, Generic[Options]):
     holds_in_contingencies: ClassVar[bool] = False
     """Whether its `operate` and `check` steps for sites and periods also run in each contingency."""
 
+    needs_every_site: ClassVar[bool] = True
+    """If False, a large feeder's fixed loads may be left out of `sites`, and most of its branches
+    out of `flows`."""
+
     def __init__(self, options: Options) -> None:
         self.options: Options = options
 
@@ -77,6 +81,9 @@ class Formulation(Plugin, Generic[Options]):
     def uncertain(self, study: Study) -> Iterable[Uncertain]:
         """Yield the quantities of its own that a study's factors may multiply."""
         return ()
+
+    def propose(self, context: Context) -> None:
+        """Add wires `options` to the context's `study` and `original`, once its periods are known."""
 
     def review(self, context: Context) -> Iterable[Issue]:
         """Yield what can be seen to be wrong only once the assets, steps and stages are known."""
@@ -150,6 +157,15 @@ class Formulation(Plugin, Generic[Options]):
 
     def check_totals(self, plan: PlanReplay) -> None:
         """Verify what `finish` added, and restate the objective if it changed that."""
+
+    def violated_rows(self, plan: PlanReplay) -> Iterable[Any]:
+        """Yield rows that were left out of the model, and that a plan rejected by the audit breaks.
+
+        They are data of its own, which must pickle. The engine adds them to
+        `context.lazy_rows[name]` and solves again, so write that list in `operate` or `finish`.
+        They may add no variable. The earlier bound still holds, since rows are only ever added.
+        """
+        return ()
 
     def reflect(self, context: Context, result: Result, resolve: Resolve) -> None:
         """Add what takes further solves. It runs last, with or without a plan.

@@ -73,6 +73,17 @@ class HeatMap:
 
 
 @dataclass(frozen=True, eq=False)
+class Map:
+    """Lines and points on a plan with no axes, drawn in their order."""
+
+    title: str
+    marks: Sequence[Marks]
+    to_scale: bool = True
+    """Whether x and y have the same unit."""
+    narrow: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class Listing:
     """A table. A page shows its first rows, and says how many more there are."""
 
@@ -90,7 +101,7 @@ class Figures:
     values: Mapping[str, str] = field(default_factory=dict)
 
 
-Part = str | Chart | Bars | HeatMap | Listing | Figures
+Part = str | Chart | Bars | HeatMap | Map | Listing | Figures
 """A string is a paragraph."""
 
 

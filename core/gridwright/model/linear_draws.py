@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gridwright.algebra.expression import Array, Expr
+from gridwright.algebra.program import Label
 from gridwright.model.block import BlockScope
 from gridwright.model.site import SiteOperation
 from gridwright.system.network.draws import draws_of, node_demand
@@ -26,6 +27,8 @@ class LinearDraws:
         self.feeder = feeder = scope.context.topology.feeder
         self.controls: list[Expr] = []
         """kW or kvar in each step."""
+        self.varying: dict[tuple[Label, bool], Expr] = {}
+        """Each draw that the plan controls, with its fixed part: by owner, and True for kvar."""
         fixed, units = [], []
         for site in sites:
             for draw in draws_of(site):
@@ -37,11 +40,13 @@ class LinearDraws:
                 for amount, unit in ((kw, 1.0), (kvar, 1j)):
                     if not amount.is_constant:
                         self.controls.append(amount - amount.constant)
+                        self.varying[draw.owner, unit == 1j] = amount
                         units.append((nodes, portions * unit))
         per_unit = np.zeros((len(feeder.nodes), len(units)), complex)
         for column, (nodes, portions) in enumerate(units):
             per_unit[nodes, column] = portions
         self.fixed_flows = feeder.flows(node_demand(feeder, fixed, len(scope.steps)))
+        self.fixed_flows += scope.context.background.node_flows(scope)
         """Arriving at each node in each step, with every control at zero."""
         self.unit_flows = feeder.flows(per_unit)
         """Arriving at each node for one unit of each control."""

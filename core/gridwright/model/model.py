@@ -98,6 +98,7 @@ class Model(Problem):
             self.context.registry,
             self._outlines,
             self._ceiling,
+            self.context.lazy_rows,
         )
 
     @cached_property
@@ -258,6 +259,12 @@ def _only_counted(measure: Measure, context: Context) -> Measure:
 
 
 def _rebuild(
-    study: Study, registry: Registry, outlines: list[list[Cost]] | None, ceiling: float
+    study: Study,
+    registry: Registry,
+    outlines: list[list[Cost]] | None,
+    ceiling: float,
+    lazy_rows: dict[str, list[Any]],
 ) -> Model:
-    return Model(Context(study, registry), outlines, ceiling)
+    context = Context(study, registry)
+    context.lazy_rows.update(lazy_rows)
+    return Model(context, outlines, ceiling)

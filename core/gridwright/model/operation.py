@@ -28,10 +28,10 @@ class Operation(BlockScope):
 
     def __init__(self, draft: Draft, assets: Mapping[Asset, AssetPlanning], wires: Wires) -> None:
         super().__init__(draft, Label())
-        study = self.context.study
         self.wires: Wires = wires._in_months(self.steps.month)
+        study, background = self.context.study, self.context.background
         self.sites: dict[str, SiteOperation] = {
-            site.name: SiteOperation(draft, site, assets) for site in study.sites
+            site.name: SiteOperation(draft, site, assets) for site in background.sites_apart
         }
         """By name."""
         self.from_grid: Expr
@@ -43,8 +43,8 @@ class Operation(BlockScope):
         if study.HasField("network") and not self.context.topology.is_phased:
             self.flows, self.from_grid = self.route("flow", drawn)
         else:
-            self.from_grid = Expr.add_up(drawn.values())
-            self.flows = {b.name: self.draws.flow(b) for b in study.network.branches}
+            self.from_grid = Expr.add_up([*drawn.values(), background.total_kw(self)])
+            self.flows = {b.name: self.draws.flow(b) for b in background.traced_branches}
         self._limit_flows()
         if study.network.tariff and self.contingency:
             meter_contingency(self, study.network.tariff, self.from_grid, None)
@@ -67,7 +67,7 @@ class Operation(BlockScope):
         """kvar on each branch. On a loop it is a decision, like the active flow."""
         topology = self.context.topology
         if topology.is_phased:
-            branches = self.context.study.network.branches
+            branches = self.context.background.traced_branches
             flows = {b.name: self.draws.flow(b, reactive=True) for b in branches}
         else:
             drawn = {name: site.reactive for name, site in self.sites.items()}
@@ -117,7 +117,7 @@ class Operation(BlockScope):
 
     def _limit_flows(self) -> None:
         """−rating ≤ flow ≤ rating, each phase with its share."""
-        for branch in self.context.study.network.branches:
+        for branch in self.context.background.traced_branches:
             scope = self.owned_by(branch=branch.name)
             scope.report("flow_kw", self.flows[branch.name])
             if (key := self.wires.key_in(branch, "rating_kw", self.contingency)) is None:

@@ -46,7 +46,9 @@ class SeriesTable:
     def signal(self, signal: Signal, swaps: Mapping[str, str] | None = None) -> Array:
         """Return a signal's value in each step, with `swaps` replacing series by others."""
         names = [(swaps or {}).get(name, name) for name in signal.series]
-        return sum((self.values[n] for n in names), np.full(len(self.calendar), signal.constant))
+        scale = signal.scale if signal.HasField("scale") else 1.0
+        scaled = (self.values[name] * scale for name in names)
+        return sum(scaled, np.full(len(self.calendar), signal.constant))
 
 
 def unit_factor(unit: Series.Unit.ValueType, step_minutes: int) -> float:

@@ -6,6 +6,7 @@ import contextlib
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from gridwright.errors import Issue, StudyError, unknown
@@ -31,6 +32,8 @@ from gridwright.system.futures.tree import grow_tree, list_periods, stage_issues
 from gridwright.system.ledger import Cost, Ledger
 from gridwright.system.lives import lost_life_warnings
 from gridwright.system.net_load import export_warnings, net_load_warnings
+from gridwright.system.network.background import Background
+from gridwright.system.network.rules import with_feeder_rules
 from gridwright.system.network.topology import Topology, network_issues
 from gridwright.system.slips import slip_warnings
 from gridwright.system.slips.series import unit_issues
@@ -57,6 +60,8 @@ class Context:
         self.given = study
         with self._collecting():
             study = with_generated_years(study, registry)
+        with self._collecting():
+            study = with_feeder_rules(study)
         study = with_counted_years(study, self._issues)
         # With its years written out, so that workers and variants never draw them again.
         self.original = study
@@ -111,6 +116,12 @@ class Context:
             self._choose_days()
         self._refuse_if_too_large(len(technologies))
         self.periods = list_periods(self.stages, self.scenarios)
+        self.lazy_rows: dict[str, list[Any]] = {}
+        """By formulation: what its `violated_rows` has yielded so far."""
+        if not self._issues:
+            for formulation in self.formulations:
+                formulation.propose(self)
+            self.background.forget_branches()
         self._issues += fixed_plan_issues(study, self.assets, self.stages)
         for formulation in self.formulations:
             self._issues += formulation.review(self)
@@ -126,6 +137,11 @@ class Context:
         if contingency in self.spells:
             return self.spells[contingency].steps
         return self._normal_steps if self.spells and not contingency else self.steps
+
+    @cached_property
+    def background(self) -> Background:
+        """The fixed loads of a large feeder."""
+        return Background(self)
 
     def typical_kw(self, site: str = "") -> float:
         """Return the magnitude of power at a site, or in the whole study."""
@@ -157,6 +173,7 @@ class Context:
         yield from tariff_warnings(self.study, self.steps)
         yield from export_warnings(self)
         yield from slip_warnings(self)
+        yield from (f"network: {note}" for note in self.study.network.notes)
         yield from net_load_warnings(self)
         days = self.steps.yearly_hours.sum() / 24
         if self.given.time.days and not 364.5 <= days <= 366.5:
@@ -249,7 +266,8 @@ class Context:
 
     def _refuse_if_too_large(self, technologies: int) -> None:
         periods = sum(len(stage.periods) for stage in self.stages)
-        parts = len(self.study.sites) + technologies + len(self.study.network.branches)
+        parts = len(self.background.sites_apart) + technologies
+        parts += len(self.background.traced_branches)
         if periods * len(self.steps) * parts > MOST_OPERATING_VALUES:
             raise StudyError.at(
                 "uncertainty" if self.scenarios.count > 1 else "time",

@@ -130,6 +130,11 @@ class Flow:
         return self.kw if self.is_output else -self.kw
 
 
+def reactive_share(site: Site) -> float:
+    """Return the kvar that a site's load draws for each kW."""
+    return float(np.tan(np.arccos(site.power_factor))) * (-1.0 if site.leading else 1.0)
+
+
 class SiteScope(PeriodScope):
     """A site's load, and the flows that meet it."""
 
@@ -146,7 +151,7 @@ class SiteScope(PeriodScope):
         self.load: Array = self.adjusted("load", self.forecast_load)
         """The kW to be met in each step. It is negative where a net meter shows a surplus."""
         self._surplus: Any = np.maximum(-self.load, 0.0)
-        self.reactive: Any = self.load * np.tan(np.arccos(spec.power_factor))
+        self.reactive: Any = self.load * reactive_share(spec)
         """kvar drawn from the bus."""
         self.reactive_output: dict[Asset, Any] = {}
         self.demands: dict[str, Array] = demands_of(self, spec)

@@ -34,10 +34,10 @@ def strain_of(context: Context) -> Strain:
         futures = []
         for period in _distinct_periods(context, stage):
             gross, standing, offered = np.zeros((3, len(context.steps)))
-            for spec in context.study.sites:
+            for spec, multiple in context.background.stand_ins():
                 site = SiteScope(plain, period, Label(site=spec.name), [])
                 site.open_site(spec)
-                gross += site.load
+                gross += site.load * multiple
                 for key, values in _stresses(site):
                     if np.ptp(values) > 0 and values.max() > highest.get(key, (-np.inf,))[0]:
                         highest[key] = values.max(), int(values.argmax())

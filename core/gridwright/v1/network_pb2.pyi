@@ -65,6 +65,7 @@ class Network(_message.Message):
     POWER_FLOW_FIELD_NUMBER: _builtins.int
     CATALOGUE_FIELD_NUMBER: _builtins.int
     PLACES_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     source_bus: _builtins.str
     """The bus that meets the grid. Default: none, so the network supplies itself."""
     tariff: _builtins.str
@@ -93,6 +94,10 @@ class Network(_message.Message):
     def places(self) -> _containers.RepeatedCompositeFieldContainer[_equipment_pb2.BusPlace]:
         """Where buses are, for the report's map. Default: it draws a tree."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What was assumed in reading the network from another tool. Each becomes a warning."""
+
     def __init__(
         self,
         *,
@@ -105,10 +110,11 @@ class Network(_message.Message):
         power_flow: Global___Network.PowerFlow.ValueType = ...,
         catalogue: _equipment_pb2.Catalogue | None = ...,
         places: _abc.Iterable[_equipment_pb2.BusPlace] | None = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_source_kv", b"_source_kv", "_source_voltage", b"_source_voltage", "catalogue", b"catalogue", "source_kv", b"source_kv", "source_voltage", b"source_voltage"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_source_kv", b"_source_kv", "_source_voltage", b"_source_voltage", "branches", b"branches", "capacitors", b"capacitors", "catalogue", b"catalogue", "places", b"places", "power_flow", b"power_flow", "source_bus", b"source_bus", "source_kv", b"source_kv", "source_voltage", b"source_voltage", "tariff", b"tariff"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_source_kv", b"_source_kv", "_source_voltage", b"_source_voltage", "branches", b"branches", "capacitors", b"capacitors", "catalogue", b"catalogue", "notes", b"notes", "places", b"places", "power_flow", b"power_flow", "source_bus", b"source_bus", "source_kv", b"source_kv", "source_voltage", b"source_voltage", "tariff", b"tariff"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__source_kv: _TypeAlias = _typing.Literal["source_kv"]  # noqa: Y015
     _WhichOneofArgType__source_kv: _TypeAlias = _typing.Literal["_source_kv", b"_source_kv"]  # noqa: Y015

@@ -17,6 +17,7 @@ from gridwright.algebra.expression import Array
 from gridwright.algebra.problem import Point
 from gridwright.algebra.program import Label, Program
 from gridwright.algebra.solution import Limit, Limits, Solution, Status
+from gridwright.audit.lazy_rows import MOST_ROUNDS_OF_ROWS, add_violated_rows
 from gridwright.audit.verdict import audit
 from gridwright.errors import GridwrightError
 from gridwright.model.model import Model
@@ -50,6 +51,15 @@ class Replay:
 
 def replay(year: Model, planned: Model, point: Point, run: Run) -> Replay:
     """Operate `year` with the master's values that `point` gives in `planned`."""
+    for _ in range(MOST_ROUNDS_OF_ROWS):
+        if (found := _replay(year, planned, point, run)) is not None:
+            return found
+        year = Model(year.context)
+    raise UnfinishedError("its dispatch kept breaking limits that had been left out of the model")
+
+
+def _replay(year: Model, planned: Model, point: Point, run: Run) -> Replay | None:
+    """Return None if the dispatch broke rows that were left out, and have now been added."""
     master = _carried_over(planned.master, point.master, year.master)
     operator, count = Operator(run), year.block_count
     blocks, breaches, failures, doubt = list[Array](), list[Breach](), 0, 0.0
@@ -80,7 +90,8 @@ def replay(year: Model, planned: Model, point: Point, run: Run) -> Replay:
             break
     if failures:
         return Replay(breaches=breaches)
-    return Replay(_audited(year, Point(np.nan_to_num(master), blocks[::-1])), doubt=doubt)
+    result = _audited(year, Point(np.nan_to_num(master), blocks[::-1]))
+    return None if result is None else Replay(result, doubt=doubt)
 
 
 def _operate(
@@ -126,12 +137,14 @@ def _without_totals(block: Block) -> Block:
     return replace(block, program=without_rows(block.program, np.array(totals, np.int64)))
 
 
-def _audited(year: Model, point: Point) -> Result:
+def _audited(year: Model, point: Point) -> Result | None:
     result = Result(status=result_pb2.STATUS_OPTIMAL)
     write_layout(year.context, result)
     costs = write_plan(year, point, result)
     for formulation in year.context.formulations:
         formulation.report(year, point, result)
-    audit(year.context, result, math.inf, -math.inf, costs)
+    plan = audit(year.context, result, math.inf, -math.inf, costs)
+    if not result.audit.passed and add_violated_rows(plan):
+        return None
     result.audit.solver_objective = result.objective
     return result

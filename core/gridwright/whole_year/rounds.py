@@ -26,6 +26,7 @@ _MOST_ROUNDS_FOR_LOST_LOAD = 4
 _LOST_LOAD_THAT_MATTERS = 1e-3
 """As a share of the objective."""
 _MOST_ROWS_IN_A_PERIOD, _MOST_ROWS = 3_000_000, 20_000_000
+_MOST_VOLTAGES = 10_000_000
 _GRACE_SECONDS = 2.0
 
 
@@ -157,6 +158,13 @@ def _obstacle(asked: Time, model: Model) -> str:
         is_shared = kind.counts is not Formulation.counts and not kind.plans_for_all
         if kind.solve is not Formulation.solve and is_shared:
             return f"under {kind.name}, other parties decide part of the operation"
+    nodes = len(context.topology.feeder.nodes) if context.topology.is_ac else 0
+    voltages = nodes * len(context.series.calendar) * model.block_count
+    if voltages > _MOST_VOLTAGES and not asked.choose_days.HasField("replay"):
+        return (
+            f"its power flows have {voltages:,} voltages; set time.choose_days.replay to true to do "
+            "so all the same"
+        )
     rows = model.block(model.block_count - 1).program.row_count
     rows = round(rows * len(context.series.calendar) / len(context.steps))
     is_large = rows > _MOST_ROWS_IN_A_PERIOD or rows * model.block_count > _MOST_ROWS

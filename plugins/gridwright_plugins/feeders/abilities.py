@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from pathlib import Path
 from typing import Any
 
 from gridwright.api import Ability, Call, Context, StudyError, hookimpl
@@ -23,14 +24,16 @@ class CheckAc(Ability[pb.CheckAcRequest, pb.CheckAcResponse]):
     def check(self, request: pb.CheckAcRequest, call: Call) -> None:
         self._context(request, call)
 
-    def run(self, request: pb.CheckAcRequest, call: Call) -> pb.CheckAcResponse:
+    def run(
+        self, request: pb.CheckAcRequest, call: Call, master: Path | None = None
+    ) -> pb.CheckAcResponse:
         from gridwright_plugins.feeders.ac_check import AcReplay
 
         context = self._context(request, call)
         result = _plan(request, call)
         if not result.audit.passed:
             return pb.CheckAcResponse(unsolved=result)
-        replay = AcReplay(context, result, request.every_step)
+        replay = AcReplay(context, result, request.every_step, master)
         study = request.study if request.HasField("result") else _study(request)
         found = pb.CheckAcResponse(check=replay.report, study=study, result=result)
         for _ in range(request.rounds if request.tighten else 0):
@@ -40,19 +43,35 @@ class CheckAc(Ability[pb.CheckAcRequest, pb.CheckAcResponse]):
             if not (result := call.solve(tighter)).audit.passed:
                 found.unsolved.CopyFrom(result)
                 break
-            replay = AcReplay(Context(tighter, call.registry), result, request.every_step)
+            replay = AcReplay(Context(tighter, call.registry), result, request.every_step, master)
             replay.report.objectives[:0] = found.check.objectives
             found = pb.CheckAcResponse(check=replay.report, study=tighter, result=result)
         return found
 
     def _context(self, request: pb.CheckAcRequest, call: Call) -> Context:
-        from gridwright_plugins.feeders.ac_check import voltage_options
         from gridwright_plugins.feeders.opendss import require_opendss
+        from gridwright_plugins.feeders.ratings import voltage_formulation
 
         require_opendss()
         context = Context(_study(request), call.registry)
-        voltage_options(context)
+        voltage_formulation(context)
         return context
+
+
+class CheckAcOnScript(Ability[pb.CheckAcOnScriptRequest, pb.CheckAcResponse]):
+    """A plan added to the OpenDSS script that its study came from, and replayed there."""
+
+    name = "check_ac_on_script"
+    request_type = pb.CheckAcOnScriptRequest
+    response_type = pb.CheckAcResponse
+    local_only = True  # The script is a program.
+
+    def run(self, request: pb.CheckAcOnScriptRequest, call: Call) -> pb.CheckAcResponse:
+        if not Path(request.master).is_file():
+            raise StudyError.at(
+                request.master, "there is no such file; name the circuit's master file"
+            )
+        return CheckAc().run(request.check, call, Path(request.master))
 
 
 class FindHostingCapacity(Ability[pb.HostingCapacityRequest, pb.HostingCapacityResponse]):
@@ -65,16 +84,27 @@ class FindHostingCapacity(Ability[pb.HostingCapacityRequest, pb.HostingCapacityR
     def check(self, request: pb.HostingCapacityRequest, call: Call) -> None:
         from gridwright_plugins.feeders.hosting import Hosting
 
-        Hosting(Context(_study(request), call.registry), request.profile, request.by_phase)
+        Hosting(
+            Context(_study(request), call.registry),
+            request.profile,
+            request.by_phase,
+            request.buses,
+        )
 
     def run(self, request: pb.HostingCapacityRequest, call: Call) -> pb.HostingCapacityResponse:
         from gridwright_plugins.feeders.hosting import Hosting
 
         context = Context(_study(request), call.registry)
-        hosting = Hosting(context, request.profile, request.by_phase)
+        hosting = Hosting(context, request.profile, request.by_phase, request.buses)
         if not (result := _plan(request, call)).audit.passed:
             return pb.HostingCapacityResponse(unsolved=result)
-        return pb.HostingCapacityResponse(capacity=hosting.beside(result))
+
+        def tell(progress: str) -> None:
+            if call.cancelled():
+                raise StudyError.at("buses", "it was stopped before all were examined; name fewer")
+            call.tell(progress)
+
+        return pb.HostingCapacityResponse(capacity=hosting.beside(result, tell))
 
 
 class ImportOpendss(Ability[pb.ImportOpendssRequest, pb.ImportOpendssResponse]):
@@ -112,4 +142,4 @@ def _plan(request: _OfPlan, call: Call) -> Result:
 
 @hookimpl
 def gridwright_abilities() -> list[type[Ability[Any, Any]]]:
-    return [CheckAc, FindHostingCapacity, ImportOpendss]
+    return [CheckAc, CheckAcOnScript, FindHostingCapacity, ImportOpendss]

@@ -1,58 +1,87 @@
-"""Replays a plan through the true power flow, and finds the margins that would make it pass."""
+"""Replays a plan through OpenDSS, and finds the margins that would make it pass."""
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from gridwright.api import Array, Context, Indices, PeriodReplay, StudyError, replayed_periods
+from gridwright.api import Array, Context, Indices, PeriodReplay, Phasors, replayed_periods
 from gridwright.plugins.v1 import feeder_checks_pb2 as pb
 from gridwright.plugins.v1 import lindistflow_pb2
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
-from gridwright_plugins.feeders.ac_circuit import AcCircuit, loads_of
-from gridwright_plugins.feeders.ratings import Rating, ratings_of, switched_on
+from gridwright_plugins.feeders.ac_circuit import AcCircuit
+from gridwright_plugins.feeders.ratings import Ratings, voltage_formulation
 from gridwright_plugins.formulations.lindistflow.formulation import Lindistflow
-from gridwright_plugins.formulations.lindistflow.voltages import Band, magnitudes
+from gridwright_plugins.formulations.lindistflow.voltages import magnitudes
+from gridwright_plugins.powerflow.case import Built
+from gridwright_plugins.powerflow.controls import Settings
 
 TOLERANCE = 2e-5
 """Per unit, or as a share of a rating."""
 _NEAR_VOLTAGE, _NEAR_RATING, _MOST_NEAR_STEPS = 0.01, 0.1, 300
+_CRITICAL_VALUES, _LEAST_STEPS = 150_000, 4
+"""Nodes × steps that are replayed over all periods, and the steps of a period that always are."""
+_VALUES_AT_ONCE = 4_000_000
 _ALMOST_BROKEN = 0.002
 _VOLTAGE_ROOM, _RATING_ROOM = 2e-4, 1e-3
 """Added to a margin, since the next plan's error will differ a little."""
 
 
-def voltage_options(context: Context) -> lindistflow_pb2.Lindistflow:
-    """Return the study's voltage limits, or refuse a study that describes no feeder."""
-    if (found := switched_on(context, Lindistflow)) is None:
-        remedy = "give source_kv and the branches' impedances, or use `gridwright import opendss`"
-        raise StudyError.at("network", f"a power flow needs a feeder; {remedy}")
-    return found.options
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    """Some steps of one period, with what the plan expects in them."""
+
+    times: list[str]
+    powers: Phasors
+    start: Settings
+    voltages: Array
+    loadings: Array
+    ratings: Array
 
 
 class AcReplay:
     """Checks a plan's critical steps, or all of them. `report` holds what was found."""
 
-    def __init__(self, context: Context, result: Result, every_step: bool = False) -> None:
-        self._context, self._options = context, voltage_options(context)
-        self._feeder = feeder = context.topology.feeder
-        self._places = list(feeder.nodes)
-        self._band = Band.allowed(feeder, self._options)
-        self._lowest, self._highest = (
-            np.full(len(feeder.nodes), np.inf),
-            np.zeros(len(feeder.nodes)),
+    def __init__(
+        self, context: Context, result: Result, every_step: bool = False, master: Path | None = None
+    ) -> None:
+        """With `master` the plan is added to that script, and no circuit is built from the study."""
+        formulation = voltage_formulation(context)
+        self._context, self._options, self._master = context, formulation.options, master
+        self._ac = ac = formulation.ac(context)
+        self._places, self._band, self._ratings = (
+            ac.limits.places,
+            ac.limits.allowed,
+            Ratings(ac.limits),
         )
-        self._error = np.zeros(len(feeder.nodes))
-        self._voltage_margins = np.zeros((2, len(feeder.nodes)))
+        size = len(self._places)
+        self._lowest, self._highest, self._error = (
+            np.full(size, np.inf),
+            np.zeros(size),
+            np.zeros(size),
+        )
+        self._voltage_margins = np.zeros((2, size))
         self._rating_margins: dict[str, float] = {}
-        self._loadings: dict[tuple[str, str], pb.AcLoading] = {}
+        self._loadings = np.zeros((2, len(self._ratings.keys)))
         self._violations: dict[tuple[str, str, str], pb.AcViolation] = {}
-        self._circuit: AcCircuit | None = None
-        self.report = pb.AcCheck(objectives=[result.objective])
+        self._tolerated: dict[tuple[str, str, str], pb.AcViolation] = {}
+        self.report = pb.AcCheck(
+            objectives=[result.objective], planned_on_ac=context.topology.is_ac
+        )
+        waiting: dict[Built, list[_Steps]] = defaultdict(list)
         for period in replayed_periods(context, result):
-            self._replay(period, every_step)
+            for built, steps in self._steps_of(period, every_step):
+                waiting[built].append(steps)
+                if sum(each.voltages.size for each in waiting[built]) >= _VALUES_AT_ONCE / 2:
+                    self._replay(built, waiting.pop(built))
+        for built, parts in waiting.items():
+            self._replay(built, parts)
         self._finish()
 
     def tightened(self) -> Study | None:
@@ -76,49 +105,72 @@ class AcReplay:
                 branch.rating_margin = min(_rounded_up(self._rating_margins[branch.name]), 0.99)
         return study
 
-    def _replay(self, period: PeriodReplay, every_step: bool) -> None:
-        linear, ratings = magnitudes(self._feeder, period.node_flows), list(ratings_of(period))
-        planned = [rating.loading(period.node_flows[rating.span.far]) for rating in ratings]
-        steps = np.arange(len(period.steps))
+    def _steps_of(self, period: PeriodReplay, every_step: bool) -> Iterator[tuple[Built, _Steps]]:
+        case, count = self._ac.case, len(period.steps)
+        built, powers, start = case.inputs(period)
+        ratings = np.broadcast_to(self._ratings.of(period), (len(self._ratings.keys), count))
+        if self._context.topology.is_ac:
+            state = case.solve(built, powers, start)
+            voltages, carried = state.voltages, self._ratings.carried(state.flow)
+        else:
+            voltages = magnitudes(case.grid.feeder, period.node_flows)
+            carried = self._ratings.carried_without_losses(period.node_flows)
+        loadings, chosen = carried / ratings, np.arange(count)
         if not every_step:
-            steps = self._critical_steps(period, linear, ratings, planned)
-        loads = loads_of(period)
-        self._circuit = self._circuit or AcCircuit(self._feeder, loads)
-        flows = {step: self._circuit.solve(loads, step) for step in steps.tolist()}
-        self.report.steps_checked += len(steps)
-        self.report.steps_modelled += len(period.steps)
-        solved = {step: flow for step, flow in flows.items() if flow}
-        if failed := sorted(flows.keys() - solved.keys()):
-            self._keep(pb.AcViolation(check="convergence", when=period.when(failed[0]), value=1))
-        if not solved:
-            return
-        steps, times = np.array(list(solved)), list(map(period.when, solved))
-        losses = max(flow.losses_kw for flow in solved.values())
-        self.report.peak_losses_kw = max(self.report.peak_losses_kw, losses)
-        true = np.column_stack([flow.voltages for flow in solved.values()])
-        self._check_voltages(true, linear[:, steps], times)
-        powers = np.stack([flow.powers for flow in solved.values()], axis=1)
-        for rating, expected in zip(ratings, planned, strict=True):
-            loading = rating.loading(powers[rating.span.far]).max(axis=2)
-            self._check_rating(rating, loading, expected[:, steps], times)
+            chosen = self._critical_steps(period, voltages, loadings)
+        self.report.steps_checked += len(chosen)
+        self.report.steps_modelled += count
+        for steps in np.array_split(chosen, -(-len(chosen) * len(voltages) // _VALUES_AT_ONCE)):
+            expected = voltages[:, steps], loadings[:, steps], ratings[:, steps]
+            yield (
+                built,
+                _Steps(list(map(period.when, steps)), powers[:, steps], start.of(steps), *expected),
+            )
 
-    def _critical_steps(
-        self, period: PeriodReplay, voltages: Array, ratings: list[Rating], loadings: list[Array]
-    ) -> Indices:
-        """Return the steps of every extreme, and those that come closest to any limit."""
-        tracks = np.vstack([voltages, *loadings, period.from_grid])
-        extremes = [*np.vstack([voltages, period.from_grid]).argmin(axis=1), *tracks.argmax(axis=1)]
-        band = self._band
+    def _critical_steps(self, period: PeriodReplay, voltages: Array, loadings: Array) -> Indices:
+        """Return the steps of the extremes, and those that come closest to any limit."""
+        band, drawn = self._band, period.from_grid
         rooms = [
-            np.minimum(voltages - band.low[:, None], band.high[:, None] - voltages) / _NEAR_VOLTAGE,
-            *((r.factor - used) / _NEAR_RATING for r, used in zip(ratings, loadings, strict=True)),
+            (voltages - band.low[:, None]).min(axis=0) / _NEAR_VOLTAGE,
+            (band.high[:, None] - voltages).min(axis=0) / _NEAR_VOLTAGE,
+            (self._ratings.factors[:, None] - loadings).min(axis=0, initial=np.inf) / _NEAR_RATING,
         ]
-        room = np.vstack(rooms).min(axis=0)
+        room = np.min(rooms, axis=0)
         # Among steps at a limit, the error is largest where most power flows.
-        closest = np.lexsort((-np.abs(period.from_grid), room.round(2)))[:_MOST_NEAR_STEPS]
-        return np.union1d(extremes, closest[room[closest] < 1])
+        closest = np.lexsort((-np.abs(drawn), room.round(2)))[:_MOST_NEAR_STEPS]
+        extremes = np.concatenate(
+            [voltages.argmin(axis=1), voltages.argmax(axis=1), loadings.argmax(axis=1)]
+        )
+        commonest = np.argsort(-np.bincount(extremes), kind="stable")[: len(np.unique(extremes))]
+        first = [drawn.argmax(), *(each.argmin() for each in rooms), drawn.argmin()]
+        ranked = list(dict.fromkeys(map(int, [*first, *commonest, *closest[room[closest] < 1]])))
+        most = _CRITICAL_VALUES // (len(voltages) * len(self._context.periods))
+        return np.sort(ranked[: max(most, _LEAST_STEPS + 1)])
 
-    def _check_voltages(self, true: Array, linear: Array, times: list[str]) -> None:
+    def _replay(self, built: Built, parts: list[_Steps]) -> None:
+        def joined(key: str, of: str = "") -> np.ndarray:
+            return np.hstack([getattr(getattr(part, of) if of else part, key) for part in parts])
+
+        case, times = self._ac.case, np.array([time for part in parts for time in part.times])
+        start = Settings(*(joined(key, "start") for key in ("taps", "closed", "has_opened")))
+        circuit = AcCircuit(case.network(built), list(case.site_rows), self._master)
+        flow = circuit.solve(joined("powers"), start)
+        if not (solved := flow.is_solved).all():
+            _keep(
+                self._violations,
+                pb.AcViolation(check="convergence", when=times[~solved][0], value=1),
+            )
+        if not solved.any():
+            return
+        self.report.peak_losses_kw = max(self.report.peak_losses_kw, flow.losses_kw.max())
+        with np.errstate(invalid="ignore", divide="ignore"):
+            loadings = self._ratings.carried(flow) / joined("ratings")
+        self._check_voltages(
+            np.abs(flow.voltages[:, solved]), joined("voltages")[:, solved], times[solved]
+        )
+        self._check_ratings(loadings[:, solved], joined("loadings")[:, solved], times[solved])
+
+    def _check_voltages(self, true: Array, linear: Array, times: np.ndarray) -> None:
         self._lowest = np.minimum(self._lowest, true.min(axis=1))
         self._highest = np.maximum(self._highest, true.max(axis=1))
         errors = np.column_stack([self._error, linear - true])
@@ -126,51 +178,69 @@ class AcReplay:
         sides = (("min_voltage", self._band.low, -1), ("max_voltage", self._band.high, 1))
         for margins, (check, limits, sign) in zip(self._voltage_margins, sides, strict=True):
             excess, adverse = sign * (true - limits[:, None]), sign * (true - linear)
-            is_broken = excess.max(axis=1) > TOLERANCE
+            is_broken, usual = excess.max(axis=1) > TOLERANCE, getattr(self._options, check)
             wanted = np.where(excess > -_ALMOST_BROKEN, adverse, 0.0).max(axis=1)
             np.maximum(margins, wanted + _VOLTAGE_ROOM * is_broken, out=margins)
-            for node in np.flatnonzero(is_broken):
+            is_unusual = (sign * (true - usual)).max(axis=1) > TOLERANCE
+            is_unusual[self._ac.case.grid.source] = False
+            for node in np.flatnonzero(is_broken | is_unusual):
                 (bus, phase), step = self._places[node], excess[node].argmax()
                 violation = pb.AcViolation(check=check, place=bus, phase=phase, when=times[step])
                 violation.value, violation.linear = true[node, step], linear[node, step]
-                violation.limit = limits[node]
-                self._keep(violation)
+                violation.limit = limits[node] if is_broken[node] else usual
+                _keep(self._violations if is_broken[node] else self._tolerated, violation)
 
-    def _check_rating(self, rating: Rating, true: Array, linear: Array, times: list[str]) -> None:
-        branch, name = rating.span.branch, rating.span.branch.name
-        blank = pb.AcLoading(branch=name, rating=rating.key)
-        seen = self._loadings.setdefault((name, rating.key), blank)
-        seen.peak_loading = max(seen.peak_loading, true.max())
-        seen.linear_loading = max(seen.linear_loading, linear.max())
-        if true.max() <= rating.factor + TOLERANCE:
-            return
-        phase, step = np.unravel_index(true.argmax(), true.shape)
-        violation = pb.AcViolation(check=rating.key, place=name, phase=rating.span.phases[phase])
-        violation.when, violation.limit = times[step], rating.factor
-        violation.value, violation.linear = true[phase, step], linear[phase, step]
-        self._keep(violation)
-        usable = min(1.0 - branch.rating_margin, violation.linear / rating.factor)
-        margin = 1.0 - usable * rating.factor / violation.value + _RATING_ROOM
-        self._rating_margins[name] = max(self._rating_margins.get(name, 0.0), margin)
-
-    def _keep(self, violation: pb.AcViolation) -> None:
-        key = violation.check, violation.place, violation.phase
-        self._violations[key] = max(self._violations.get(key, violation), violation, key=_excess)
+    def _check_ratings(self, true: Array, linear: Array, times: np.ndarray) -> None:
+        ratings, peaks = self._ratings, true.max(axis=1)
+        np.maximum(self._loadings, [peaks, linear.max(axis=1)], out=self._loadings)
+        for row in np.flatnonzero(peaks > np.minimum(ratings.factors, 1.0) + TOLERANCE):
+            (branch, key, phase), step, factor = (
+                ratings.keys[row],
+                true[row].argmax(),
+                ratings.factors[row],
+            )
+            is_broken = peaks[row] > factor + TOLERANCE
+            violation = pb.AcViolation(check=key, place=branch.name, phase=phase, when=times[step])
+            violation.value, violation.linear = true[row, step], linear[row, step]
+            violation.limit = factor if is_broken else 1.0
+            _keep(self._violations if is_broken else self._tolerated, violation)
+            if is_broken:
+                usable = min(1.0 - branch.rating_margin, violation.linear / factor)
+                margin = 1.0 - usable * factor / violation.value + _RATING_ROOM
+                self._rating_margins[branch.name] = max(
+                    self._rating_margins.get(branch.name, 0.0), margin
+                )
 
     def _finish(self) -> None:
-        report = self.report
+        report, network = self.report, self._context.study.network
         report.passed = not self._violations
+        if report.passed:
+            self._voltage_margins[:] = 0.0
         report.violations.extend(sorted(self._violations.values(), key=_excess, reverse=True))
+        report.tolerated.extend(sorted(self._tolerated.values(), key=_excess, reverse=True))
         report.max_voltage_error = np.abs(self._error).max()
-        report.branches.extend(self._loadings.values())
+        loadings: dict[tuple[str, str], pb.AcLoading] = {}
+        for (branch, key, _), true, linear in zip(self._ratings.keys, *self._loadings, strict=True):
+            seen = loadings.setdefault(
+                (branch.name, key), pb.AcLoading(branch=branch.name, rating=key)
+            )
+            seen.peak_loading = max(seen.peak_loading, true)
+            seen.linear_loading = max(seen.linear_loading, linear)
+        report.branches.extend(loadings.values())
         for node, (bus, phase) in enumerate(self._places):
-            if bus != self._feeder.network.source_bus and self._highest[node]:
-                seen = report.nodes.add(bus=bus, phase=phase, error=self._error[node])
-                seen.lowest, seen.highest = self._lowest[node], self._highest[node]
+            if bus != network.source_bus and self._highest[node]:
+                there = report.nodes.add(bus=bus, phase=phase, error=self._error[node])
+                there.lowest, there.highest = self._lowest[node], self._highest[node]
         report.voltage_margins.extend(self._options.margins)
-        for branch in self._feeder.network.branches:
-            if branch.rating_margin:
-                report.rating_margins[branch.name] = branch.rating_margin
+        report.rating_margins.update(
+            {b.name: b.rating_margin for b in network.branches if b.rating_margin}
+        )
+
+
+def _keep(found: dict[tuple[str, str, str], pb.AcViolation], violation: pb.AcViolation) -> None:
+    is_rating = violation.check.startswith("rating")
+    key = violation.check, violation.place, "" if is_rating else violation.phase
+    found[key] = max(found.get(key, violation), violation, key=_excess)
 
 
 def _excess(violation: pb.AcViolation) -> float:

@@ -1,185 +1,163 @@
-"""A study's feeder as an OpenDSS circuit.
-
-Everything is named by number, so no text of the study ever becomes a command.
-"""
+"""A study's feeder in OpenDSS: built afresh, or as the user's own script with the plan added."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from gridwright.api import (
-    Array,
-    Draw,
-    Feeder,
-    PeriodReplay,
-    Phasors,
-    Span,
-    draws_of,
-    impedance,
-    phase_matrix,
-)
-from gridwright.v1.network_pb2 import Branch
-from gridwright_plugins.feeders.opendss import require_opendss
+from gridwright.api import Phasors, Span
+from gridwright.v1.network_pb2 import Capacitor
+from gridwright_plugins.feeders.ac_commands import NODE, Commands
+from gridwright_plugins.feeders.opendss import replay_steps
+from gridwright_plugins.powerflow.controls import Settings
+from gridwright_plugins.powerflow.grid import shunts_of
+from gridwright_plugins.powerflow.sweep import Flow, PowerFlow
 
-_HERTZ = 60
-"""OpenDSS's default. The study gives reactances, so any would do."""
-_NODE = {"": 1, "a": 1, "b": 2, "c": 3}
-_STIFF = 1e-8
-"""Ohms for each kV²: the impedance of what has none, a drop of 1e-8 per unit for each MW."""
-_CONNECTIONS = {Branch.WINDINGS_DELTA_WYE: "delta wye", Branch.WINDINGS_DELTA_DELTA: "delta delta"}
-
-Load = tuple[Draw, tuple[float, float]]
-"""A draw, and the powers of voltage that its kW and kvar follow."""
-
-
-@dataclass(frozen=True, eq=False)
-class AcFlow:
-    """One step's true power flow."""
-
-    voltages: Array
-    """Per unit, by node."""
-    powers: Phasors
-    """kW + j kvar at the two ends of the conductor that feeds each node."""
-    losses_kw: float
-
-
-def loads_of(period: PeriodReplay) -> list[Load]:
-    """Return a period's draws, with each load that follows voltage apart from its technologies."""
-    loads: list[Load] = []
-    for site in period.sites.values():
-        *apart, rest = draws_of(site)
-        exponents = site.spec.kw_voltage_exponent, site.spec.kvar_voltage_exponent
-        if any(exponents):
-            kvar = site.load * np.tan(np.arccos(site.spec.power_factor))
-            loads.append((replace(rest, kw=site.load, kvar=kvar), exponents))
-            rest = replace(rest, kw=rest.kw - site.load, kvar=rest.kvar - kvar)
-        loads += [(draw, (0.0, 0.0)) for draw in (*apart, rest)]
-    return loads
+_MAKERS = ("pvsystem", "generator", "storage")
 
 
 class AcCircuit:
-    """Solves the full power flow, with losses, for one step after another."""
+    """Has OpenDSS solve what a `PowerFlow` would, with OpenDSS's own controls."""
 
-    def __init__(self, feeder: Feeder, loads: Sequence[Load]) -> None:
-        require_opendss()
-        import opendssdirect
+    def __init__(
+        self, network: PowerFlow, sites: Sequence[str], master: Path | None = None
+    ) -> None:
+        """The first connections are the loads of `sites`. `master` is their script."""
+        self._network, self._sites, self._master = network, sites, master
+        self._grid, self._feeder = network.grid, network.grid.feeder
 
-        self._feeder = feeder
-        self._numbers = {bus: number for number, bus in enumerate(feeder.phases_at)}
-        self._dss = dss = opendssdirect.NewContext()
-        for command in self._commands(loads):
-            dss.Text.Command(command)
-        dss.Solution.BuildYMatrix(2, True)
-        order = {name: position for position, name in enumerate(dss.Circuit.AllNodeNames())}
-        self._order = [order[self._terminal(bus, [phase])] for bus, phase in feeder.nodes]
-        self._volts = 1000 * np.array([self._kv(bus, 1) for bus, _ in feeder.nodes])
-        spans = feeder.spans.values()
-        self._rated = [(n, span) for n, span in enumerate(spans) if _is_rated(span.branch)]
-
-    def solve(self, loads: Sequence[Load], step: int) -> AcFlow | None:
-        """Return the flow in one step, or None if it has no solution."""
-        dss = self._dss
-        for number, (draw, _) in enumerate(loads, start=1):
-            dss.Loads.Idx(number)
-            dss.Loads.kW(float(draw.kw[step]))
-            dss.Loads.kvar(float(draw.kvar[step]))
-        dss.Solution.Solve()
-        if not dss.Solution.Converged():
-            dss.Solution.SolveDirect()  # A sane start for the next step.
-            return None
-        powers = np.zeros((len(self._order), 2), complex)
-        for number, span in self._rated:
-            dss.Circuit.SetActiveElement(f"line.l{number}")
-            powers[span.far] = np.array(dss.CktElement.Powers()).view(complex).reshape(2, -1).T
-        voltages = np.array(dss.Circuit.AllBusVMag())[self._order] / self._volts
-        return AcFlow(voltages, powers, dss.Circuit.Losses()[0] / 1000)
-
-    def _commands(self, loads: Sequence[Load]) -> Iterator[str]:
-        feeder, network = self._feeder, self._feeder.network
-        stiff = _STIFF * network.source_kv**2
-        yield (
-            f"new circuit.plan bus1=b0 phases={3 if feeder.is_phased else 1} "
-            f"basekv={network.source_kv} pu={network.source_voltage or 1} "
-            f"r1=0 x1={stiff} r0=0 x0={stiff}"
-        )
-        for number, span in enumerate(feeder.spans.values()):
-            yield from self._branch(number, span)
-        for number, bank in enumerate(network.capacitors):
-            phases = list(bank.phases) or feeder.phases_at[bank.bus]
-            yield (
-                f"new {'capacitor' if bank.kvar > 0 else 'reactor'}.c{number} "
-                f"bus1={self._terminal(bank.bus, phases)} phases={len(phases)} "
-                f"kv={self._kv(bank.bus, len(phases))} kvar={abs(bank.kvar)}"
+    def solve(self, powers: Phasors, start: Settings) -> Flow:
+        """Return the flow in some steps."""
+        network, grid = self._network, self._grid
+        rebuilt = self._rebuilt()
+        commands = Commands(network, by_name=self._master is not None)
+        used = np.flatnonzero(
+            powers.any(axis=1) | (np.arange(len(powers)) < len(self._sites))
+        ).tolist()
+        job: dict[str, Any] = {"replaced": [], "disabled": [], "own_loads": []}
+        lines = [] if self._master else [commands.source()]
+        lines += [line for name in rebuilt for line in commands.branch(self._feeder.spans[name])]
+        loads = [f"gw_d{row}" for row in used]
+        if self._master:
+            spans = self._feeder.spans
+            job["replaced"] = sorted(
+                {title for name in rebuilt for title in elements_of(spans[name])}
             )
-        for number, (draw, exponents) in enumerate(loads):
-            yield f"new load.d{number} {self._connection(draw)} kw=0 kvar=0 {_model(*exponents)}"
-        yield "set maxiterations=200 tolerance=1e-7 controlmode=off"
+            job["disabled"] = [f"{kind}.{name}".lower() for name in self._sites for kind in _MAKERS]
+            # A site that is one of the script's own loads sets that. Any other is added.
+            job["own_loads"] = [name.lower() for name in self._sites]
+            for bank in self._rewatched(rebuilt):
+                job["replaced"].append(f"capacitor.{bank.name}".lower())
+                lines += commands.capacitor(bank)
+        else:
+            lines += [
+                line
+                for bank in self._feeder.network.capacitors
+                for line in commands.capacitor(bank)
+            ]
+        job["additions"] = [commands.load(row) for row in used]
+        free = [row for row, changer in enumerate(network.changers) if not changer.is_automatic]
+        timed = [n for n, s in enumerate(network.switches) if s.spec.senses == s.spec.SENSES_HOUR]
+        feeds = {
+            name: commands.ends(span) if name in rebuilt else elements_of(span)
+            for name, span in self._feeder.spans.items()
+        }
+        job |= {
+            "commands": lines,
+            "loads": loads,
+            "nodes": [
+                f"{commands.bus_name(bus)}.{NODE[phase]}" for bus, phase in self._feeder.nodes
+            ],
+            "feed": [feeds[s.branch.name] if s and _is_rated(s) else [] for s in grid.spans],
+            "taps": [self._transformers(row, rebuilt) for row in range(len(network.changers))],
+            "set_taps": [(f"gw_r{row}", 2) for row in free],
+            "set_banks": [commands.bank_name(network.switches[n].bank) for n in timed],
+            "names": commands.names,
+        }
+        inputs = {"powers": powers[used], "taps": start.taps[free], "closed": start.closed[timed]}
+        found = replay_steps(self._master, job, inputs)
+        found["taps"][free] = start.taps[free]
+        return self._as_flow(found, start, rebuilt)
 
-    def _branch(self, number: int, span: Span) -> Iterator[str]:
-        """A transformer is an ideal one, followed by its impedance."""
-        branch, count = span.branch, len(span.phases)
-        near, ideal = self._terminal(span.near_bus, span.phases), "xhl=1e-4 %loadloss=0"
-        if span.transforms:
-            taps = np.broadcast_to(branch.taps or [1.0], count)
-            if connections := _CONNECTIONS.get(branch.windings):
-                first, second = self._kv(span.near_bus, 3), self._kv(span.far_bus, 3) * taps[0]
-                yield (
-                    f"new transformer.t{number} phases=3 conns=[{connections}] {ideal} "
-                    f"buses=[b{self._numbers[span.near_bus]} m{number}] kvs=[{first} {second}] "
-                    f"kvas=[1e4 1e4] leadlag={'lag' if first >= second else 'lead'}"
-                )
-            for phase, tap in () if connections else zip(span.phases, taps, strict=True):
-                yield (
-                    f"new transformer.t{number}{phase} phases=1 {ideal} ppm=0 kvas=[1e4 1e4] "
-                    f"buses=[{self._terminal(span.near_bus, [phase])} m{number}.{_NODE[phase]}] "
-                    f"kvs=[{self._kv(span.near_bus, 1)} {self._kv(span.far_bus, 1) * tap}]"
-                )
-            near = f"m{number}.{near.partition('.')[2]}"
-        ohms = (
-            impedance(branch, count) + 1j * np.eye(count) * _STIFF * self._kv(span.far_bus, 1) ** 2
-        )
-        siemens = phase_matrix(branch.charging_kvar, count) / (
-            1000 * self._kv(span.far_bus, 1) ** 2
-        )
-        yield (
-            f"new line.l{number} phases={count} bus1={near} "
-            f"bus2={self._terminal(span.far_bus, span.phases)} length=1 "
-            f"rmatrix={_matrix(ohms.real)} xmatrix={_matrix(ohms.imag)} "
-            f"cmatrix={_matrix(1e9 * siemens / (2 * np.pi * _HERTZ))}"
-        )
+    def _rebuilt(self) -> Collection[str]:
+        """Return the branches that are written out: all, or on a script those that the plan changes."""
+        spans = self._feeder.spans
+        if not self._master:
+            return spans.keys()
+        changed = {*self._network.projects}
+        changed |= {c.span.branch.name for c in self._network.changers if not c.is_automatic}
+        titles = {title for name in changed for title in elements_of(spans[name])}
+        # The arms of a three-winding transformer, or the parts of a split line, go together.
+        return {
+            n: None for n, span in spans.items() if titles.intersection(elements_of(span))
+        }.keys()
 
-    def _connection(self, draw: Draw) -> str:
-        phases = list(draw.phases) or self._feeder.phases_at[draw.bus]
-        count = 1 if draw.delta and len(phases) == 2 else len(phases)
-        return (
-            f"bus1={self._terminal(draw.bus, phases)} phases={count} "
-            f"conn={'delta' if draw.delta else 'wye'} kv={self._kv(draw.bus, len(phases))}"
-        )
+    def _rewatched(self, rebuilt: Collection[str]) -> list[Capacitor]:
+        """Return the capacitors whose controls may watch an element that is replaced."""
+        spans = [self._feeder.spans[name] for name in rebuilt]
+        ends = {bus for span in spans for bus in (span.near_bus, span.far_bus)}
+        return [
+            switch.bank
+            for switch in self._network.switches
+            if switch.spec.senses != switch.spec.SENSES_HOUR
+            and (switch.spec.branch in rebuilt if switch.spec.branch else switch.spec.bus in ends)
+        ]
 
-    def _terminal(self, bus: str, phases: Iterable[str]) -> str:
-        return ".".join([f"b{self._numbers[bus]}", *(str(_NODE[phase]) for phase in phases)])
+    def _transformers(self, row: int, rebuilt: Collection[str]) -> list[str]:
+        changer = self._network.changers[row]
+        if changer.span.branch.name in rebuilt:
+            return [f"gw_r{row}"]
+        units = [
+            t.split(".", 1)[1] for t in elements_of(changer.span) if t.startswith("transformer.")
+        ]
+        place = [c for c in self._network.changers if c.span is changer.span].index(changer)
+        return units[place : place + 1]
 
-    def _kv(self, bus: str, phases: int) -> float:
-        """OpenDSS rates what has one phase to neutral, and all else between lines."""
-        to_neutral = self._feeder.is_phased and phases == 1
-        return float(self._feeder.kv[bus] / (3**0.5 if to_neutral else 1))
+    def _as_flow(self, found: dict[str, Any], start: Settings, rebuilt: Collection[str]) -> Flow:
+        """Refer each current to the far side of its branch's impedance, as a `PowerFlow` has it."""
+        grid = self._grid
+        voltages = found["volts"] / (1000 * grid.kv[:, None])
+        voltages[~found["has_node"]] = np.nan
+        currents = found["amps"] * grid.kv[:, None]
+        if not found["has_node"][grid.source].all():
+            voltages[grid.source] = grid.source_voltages[:, None]
+        for span in self._feeder.spans.values():
+            own = list(shunts_of(span)) if _is_rated(span) else []
+            # A core that was written out hangs on the far bus, so its current is counted already.
+            own = own[:-1] if own and span.branch.name in rebuilt and _has_core(span) else own
+            for _, _, admittance in own[bool(span.branch.charging_kvar) :]:
+                currents[span.far] += admittance @ voltages[span.far]
+        for nodes in self._network.centred:
+            voltages[nodes] -= voltages[grid.spans[nodes[0]].far].mean(axis=0)
+        for changer, taps in zip(self._network.changers, found["taps"], strict=True):
+            changer.pass_currents(currents, taps)
+        # A transformer's star point is in no script, so it follows from the windings beyond it.
+        if len(stars := np.flatnonzero(np.isnan(voltages[:, 0]))):
+            currents[stars] = grid.coupling.T.tocsr()[stars] @ currents
+            voltages[stars] = grid.coupling[stars] @ voltages - grid.impedance[stars] @ currents
+        settings = Settings(found["taps"], start.closed, start.has_opened)
+        return Flow(voltages, currents, settings, found["solved"], found["losses"])
 
 
-def _is_rated(branch: Branch) -> bool:
-    return branch.HasField("rating_kva") or branch.HasField("rating_kw")
+def elements_of(span: Span) -> list[str]:
+    """Return the titles of the script's elements that a branch stands for."""
+    branch = span.branch
+    own = f"{'transformer' if branch.to_kv else 'line'}.{branch.name}"
+    return [title.lower() for title in branch.elements or [own]]
 
 
-def _model(kw_exponent: float, kvar_exponent: float) -> str:
-    # Outside its window OpenDSS turns a load into an impedance, which would hide a violation.
-    model = (
-        f"4 cvrwatts={kw_exponent} cvrvars={kvar_exponent}" if kw_exponent or kvar_exponent else 1
+def _has_core(span: Span) -> bool:
+    return bool(span.branch.core_loss_kw or span.branch.magnetising_kvar)
+
+
+def _is_rated(span: Span) -> bool:
+    keys: tuple[Any, ...] = (
+        "rating_kva",
+        "rating_kw",
+        "emergency_rating_kva",
+        "emergency_rating_kw",
     )
-    return f"model={model} vminpu=0.3 vlowpu=0.2 vmaxpu=2"
-
-
-def _matrix(values: Array) -> str:
-    rows = (" ".join(map(repr, row[: n + 1])) for n, row in enumerate(values.tolist()))
-    return f"[{' | '.join(rows)}]"
+    return any(map(span.branch.HasField, keys))

@@ -1,220 +1,183 @@
-"""An OpenDSS circuit as a study's network and sites."""
+"""An OpenDSS circuit as a study's network and sites, at the load that its script states."""
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from gridwright.api import StudyError
-from gridwright.v1.network_pb2 import Branch
+from gridwright.api import StudyError, directions
+from gridwright.v1.network_pb2 import Branch, Network
 from gridwright.v1.study_pb2 import Study
 from gridwright_plugins.feeders import elements
-from gridwright_plugins.feeders.elements import Element, NotCarriedError, letters, rounded
+from gridwright_plugins.feeders.branches import Reduction, TwoPort, shaped
+from gridwright_plugins.feeders.elements import Element, Node, letters, rounded, unused
+from gridwright_plugins.feeders.layout import Layout
 
-_NEGLIGIBLE_DROP = 2e-4
-_UNSUPPORTED = {
-    "regcontrol": "regulator control; the taps are fixed where the published load put them",
-    "capcontrol": "capacitor control; each bank is fixed as the published load left it",
-    **dict.fromkeys(
-        ("pvsystem", "storage", "generator"), "generation and storage; add them as technologies"
-    ),
-}
+_NEGLIGIBLE_DROP = 5e-5
+_IN_SERIES = ("line", "transformer", "autotrans", "reactor", "capacitor")
+_NEAR_BASE = 0.15
+"""A script's voltage base is used if it is within this share of the voltage without load."""
 
 
 class Conversion:
-    """Walks the circuit from its source. What lies beyond an unsupported element moves up to it."""
+    """Builds the branches, from the source outward. `Attachments` adds what hangs on them."""
 
     def __init__(self, circuit: dict[str, Any]) -> None:
-        self.study = Study(name=circuit["name"])
+        self.circuit, self.study = circuit, Study(name=circuit["name"])
+        self.study.network.power_flow = Network.POWER_FLOW_AC
         self.omissions: dict[str, list[str]] = defaultdict(list)
         """What was not carried over, with the elements that it concerns."""
-        self.true_kva: dict[str, float] = {}
-        """On each branch's most loaded phase, in OpenDSS's own solution."""
-        self._buses = circuit["buses"]
-        self._kv: dict[str, float] = {}
-        self._moved: dict[str, tuple[str, str, bool]] = {}
-        source, *others = circuit["elements"]
-        if source["phases"] == 2:
-            raise StudyError.at(source["title"], "a source needs one phase or three; correct it")
-        self._is_single = source["phases"] == 1
-        self._line_factor = 1.0 if self._is_single else 3**0.5
-        self._add_source(source)
-        self._walk([element for element in others if _is_series(element)])
-        for element in others:
-            if not _is_series(element):
-                self._add_shunt(element)
-        self._add_source_impedance(source)
-        if not self.study.sites:
-            self.omissions["loads; it has none, so each bus is a site without load"] = []
-            for bus in list(self._kv)[1:] or self._kv:
-                self.study.sites.add(name=bus)
+        self.kv: dict[str, float] = {}
+        self.directions: dict[Node, complex] = {}
+        self.branches_of: dict[str, list[Branch]] = defaultdict(list)
+        """By the title of an element, in lower case."""
+        self._names: set[str] = set()
+        self.source, *others = circuit["elements"]
+        series = [e for e in others if e["kind"] in _IN_SERIES and len(set(e["buses"])) > 1]
+        titles = {element["title"] for element in series}
+        self.others = [element for element in others if element["title"] not in titles]
+        closed = [_closed_part(e) for e in series if e["enabled"] and not all(e["open"])]
+        live = [element for element in self.others if element["enabled"] and "nodes" in element]
+        self.layout = Layout(self.source, closed, live)
+        if self.source["phases"] == 2:
+            raise StudyError.at(
+                self.source["title"], "a source needs one phase or three; correct it"
+            )
+        widest = max(
+            (len(n) for link, _ in self.layout.placed for n in link.nodes.values()), default=1
+        )
+        self.is_single = self.source["phases"] == 1 == widest
+        self._line_factor = 1.0 if self.is_single else 3**0.5
+        self._add_source()
+        for link, near in self.layout.placed:
+            self._add_link(Reduction(link, near))
+        for element in (
+            *self.layout.opened,
+            *(e for e in series if not e["enabled"] or all(e["open"])),
+        ):
+            self._add_open(element)
+        for element in self.layout.unreached:
+            self.omissions["what the source does not reach"].append(element["title"])
+        for bus in self.kv:
+            if place := circuit["buses"].get(bus, {}).get("place"):
+                self.study.network.places.add(bus=bus, x=place[0], y=place[1])
 
-    def true_voltages(self) -> dict[tuple[str, str], float]:
+    def phases(self, phases: str) -> str:
+        """Return phases as the study gives them, which is not at all on one conductor."""
+        return "" if self.is_single else phases
+
+    def true_voltages(self, circuit: dict[str, Any] | None = None) -> dict[tuple[str, str], float]:
         """Return OpenDSS's own per-unit voltages, by bus and phase."""
+        buses = (circuit or self.circuit)["buses"]
         return {
-            (bus, self._phases(letters([int(node)]))): volts / (1000 * kv)
-            for bus, kv in self._kv.items()
-            for node, volts in self._buses[bus]["volts"].items()
-            if letters([int(node)])
+            (bus, self.phases(letters([node]))): buses[bus]["volts"][str(node)]
+            / (1000 * self.kv[bus])
+            for bus, node in self.directions
+            if str(node) in buses.get(bus, {}).get("volts", ())
         }
 
-    def _phases(self, phases: str) -> str:
-        return "" if self._is_single else phases
+    def true_phasor(self, bus: str, phase: str) -> complex:
+        """Return OpenDSS's own per-unit voltage at one node, with its angle."""
+        solved, node = self.circuit["buses"][bus], str("abc".index(phase) + 1)
+        turn = np.exp(1j * np.radians(solved["degrees"][node]))
+        return complex(solved["volts"][node] / (1000 * self.kv[bus]) * turn)
+
+    def add_source_impedance(self, kva: float) -> None:
+        """Put the source behind its impedance, unless that is nothing beside the feeder's load."""
+        network, count = self.study.network, self.source["phases"]
+        ohms = np.linalg.inv(elements.admittance(self.source)[:count, :count]).astype(complex)
+        if np.abs(ohms).max() * (kva or 1.0) / (1000 * network.source_kv**2) < _NEGLIGIBLE_DROP:
+            return
+        behind = unused("grid", self.circuit["buses"])
+        branch = Branch(
+            name=unused("source", self._names), from_bus=behind, to_bus=network.source_bus
+        )
+        elements.set_impedance(branch, ohms)
+        branch.phases, network.source_bus = self.phases(letters(self.source["nodes"][0])), behind
+        branch.elements.append(self.source["title"].lower())
+        network.branches.insert(0, branch)
 
     def _nominal(self, bus: str, rated_kv: float) -> float:
         """Prefer the script's own voltage base, where it has a fitting one."""
-        base = self._buses[bus]["base_kv"]
-        kv = base if abs(base / rated_kv - 1) < 0.1 else rated_kv
-        return self._kv.get(bus, rounded(kv * self._line_factor) / self._line_factor)
+        base = self.circuit["buses"].get(bus, {}).get("base_kv", 0.0)
+        kv = base if abs(base / rated_kv - 1) < _NEAR_BASE else rated_kv
+        return self.kv.get(bus, rounded(kv * self._line_factor) / self._line_factor)
 
-    def _add_source(self, source: Element) -> None:
-        network, bus, kv = self.study.network, source["buses"][0], source["kv"] / self._line_factor
-        self._kv[bus] = self._nominal(bus, kv)
-        network.source_bus, network.source_kv = bus, rounded(self._kv[bus] * self._line_factor)
-        network.source_voltage = rounded(source["pu"] * kv / self._kv[bus])
+    def _add_source(self) -> None:
+        source, network = self.source, self.study.network
+        bus, kv = source["buses"][0], source["kv"] / (3**0.5 if source["phases"] > 1 else 1)
+        self.kv[bus] = self._nominal(bus, kv)
+        network.source_bus, network.source_kv = bus, rounded(self.kv[bus] * self._line_factor)
+        network.source_voltage = rounded(source["pu"] * kv / self.kv[bus])
+        for node in source["nodes"][0]:
+            self.directions[bus, node] = directions(letters([node]))[0]
 
-    def _add_source_impedance(self, source: Element) -> None:
-        network, ohms = self.study.network, elements.source_impedance(source)
-        kva = sum(abs(site.load.constant) / site.power_factor for site in self.study.sites)
-        if np.abs(ohms).max() * (kva or 1.0) / (1000 * network.source_kv**2) < _NEGLIGIBLE_DROP:
-            return
-        behind = _unused("grid", self._buses)
-        name = _unused("source", {branch.name for branch in network.branches})
-        branch = Branch(name=name, from_bus=behind, to_bus=network.source_bus)
-        elements.set_impedance(branch, ohms)
-        branch.phases, network.source_bus = self._phases("abc"), behind
-        network.branches.insert(0, branch)
-
-    def _walk(self, series: list[Element]) -> None:
-        touching = defaultdict(list)
-        for element in series:
-            for bus in element["buses"]:
-                touching[bus].append(element)
-        waiting = {element["title"] for element in series}
-        reached = list(self._kv)
-        for bus in reached:
-            for element in touching[bus]:
-                if element["title"] in waiting:
-                    waiting.remove(element["title"])
-                    reached += self._cross(element, element["buses"].index(bus))
-        for element in series:
-            if element["title"] in waiting:
-                self.omissions["what the source does not reach"].append(element["title"])
-
-    def _cross(self, element: Element, near: int) -> list[str]:
-        """Add a series element, and return the buses that it is the first to energise."""
-        here, is_closed = element["buses"][near], element["enabled"] and not all(element["open"])
-        known = self._kv.keys() | self._moved.keys()
-        beyond = [bus for bus in dict.fromkeys(element["buses"]) if is_closed and bus not in known]
-        try:
-            self._add_branch(element, near)
-        except NotCarriedError as reason:
-            topic = f"elements whose loads were moved up to the last bus carried, because {reason}"
-            self.omissions[topic if is_closed else "disabled elements"].append(element["title"])
-            phases = letters(element["nodes"][near]) if beyond else ""
-            home = self._moved.get(here, (here, phases, len(phases) > element["phases"]))
-            self._moved |= dict.fromkeys(beyond, home)
-        return beyond
-
-    def _add_branch(self, element: Element, near: int) -> None:
-        if any(bus in self._moved for bus in element["buses"]):
-            raise NotCarriedError("it lies beyond another such element")
-        if element["kind"] == "autotrans" or "nodes" not in element:
-            raise NotCarriedError("it is an autotransformer")
-        if self._is_single and element["phases"] > 1:
-            raise NotCarriedError("it has more phases than the source")
-        here, there = element["buses"][near], element["buses"][1 - near]
-        kv = self._kv[here]
-        if element["kind"] == "transformer":
-            kv = self._nominal(there, kv * elements.rated_ratio(element, near))
-            branch = elements.transformer_branch(element, near, self._kv[here], kv)
-            branch.to_kv = rounded(kv * self._line_factor)
-            self._note_transformer(element, near, branch)
-        else:
-            branch = elements.series_branch(element, kv)
-            if element["kind"] == "line" and element["amps"] == elements.DEFAULT_AMPS:
+    def _add_link(self, reduction: Reduction) -> None:
+        members, transformers = reduction.link.elements, reduction.transformers
+        main = (transformers or members)[0]
+        ports = list(reduction.two_ports(unused(f"{main['name']}_star", self.circuit["buses"])))
+        for port in ports:
+            name = f"{main['name']}_{port.far[0][0]}" if port is not ports[0] else main["name"]
+            branch, kv = self._add_branch(name, port, bool(transformers))
+            ends = np.array([self.directions[node] for node in port.far])
+            if rating := port.kva or reduction.rating("rating", kv, ends):
+                branch.rating_kva = rounded(rating)
+            if not port.kva and (emergency := reduction.rating("emergency", kv, ends)) > rating:
+                branch.short_time_rating_kva = rounded(emergency)
+            if len(ports) == 1:
+                elements.set_matrix(branch.charging_kvar, 1000 * kv**2 * reduction.charging(), 1e-5)
+            if port is ports[0]:
+                cores = np.sum([e.get("core", [0, 0]) for e in members], axis=0)
+                branch.core_loss_kw, branch.magnetising_kvar = map(rounded, cores)
+            if not transformers and (km := sum(element.get("km", 0.0) for element in members)):
+                branch.length_km = rounded(km)
+            titles = list(dict.fromkeys(e["title"].lower() for e in members))
+            if titles != [f"{'transformer' if transformers else 'line'}.{branch.name}"]:
+                branch.elements.extend(titles)
+            for title in titles:
+                self.branches_of[title].append(branch)
+        for element in members:
+            if element.get("is_default"):
                 topic = "line ratings of 400 A, which is only OpenDSS's default"
                 self.omissions[topic].append(element["title"])
-        if not branch.open:
-            self._kv.setdefault(there, kv)
-        branch.name = _unused(element["name"], self.true_kva)
-        branch.from_bus, branch.to_bus, branch.phases = here, there, self._phases(branch.phases)
-        self.true_kva[branch.name] = element["peak_kva"]
-        self.study.network.branches.append(branch)
 
-    def _note_transformer(self, element: Element, near: int, branch: Branch) -> None:
-        if element["has_core"]:
-            self.omissions["core losses and magnetising current"].append(element["title"])
-        if branch.windings == Branch.WINDINGS_DELTA_WYE and not branch.open:
-            before, after = (self._buses[element["buses"][n]]["degrees"] for n in (near, 1 - near))
-            leads = math.sin(math.radians(after["1"] - before["1"])) > 0
-            if leads or element["windings"][1 - near]["delta"]:
-                topic = "wye-delta or leading windings; they are taken as lagging delta-wye"
-                self.omissions[topic].append(element["title"])
+    def _add_branch(self, name: str, port: TwoPort, transforms: bool) -> tuple[Branch, float]:
+        near, far = port.near[0][0], port.far[0][0]
+        unloaded = port.turns @ np.array([self.directions[node] for node in port.near])
+        self.directions |= dict(zip(port.far, unloaded / np.abs(unloaded), strict=True))
+        kv = self.kv[near]
+        if transforms:
+            kv = self._nominal(far, kv * float(np.median(np.abs(unloaded))))
+        self.kv.setdefault(far, kv)
+        branch = self.study.network.branches.add()
+        branch.CopyFrom(shaped(port, self.kv[near] / kv)[0])
+        branch.name = unused(name, self._names)
+        self._names.add(branch.name)
+        branch.phases, branch.to_phases = self.phases(branch.phases), self.phases(branch.to_phases)
+        if transforms:
+            branch.to_kv = rounded(kv * self._line_factor)
+        return branch, kv
 
-    def _add_shunt(self, element: Element) -> None:
-        kind, title = element["kind"], element["title"]
-        if kind not in ("load", "capacitor", "reactor"):
-            self.omissions[_UNSUPPORTED.get(kind, f"elements of type {kind}")].append(title)
-        elif not element["enabled"] or all(element["open"]):
-            self.omissions["disabled elements"].append(title)
-        elif (bus := element["buses"][0]) not in self._kv and bus not in self._moved:
-            self.omissions["what the source does not reach"].append(title)
-        elif kind == "load":
-            self._add_load(element)
-        elif bus in self._moved:
-            self.omissions["shunts beyond an element that was not carried"].append(title)
-        else:
-            phases, kvar = elements.shunt_kvar(element, self._kv[bus])
-            if abs(kvar) < 1e-6:
-                self.omissions["shunts that are switched off or on a neutral"].append(title)
-            else:
-                self._add_capacitor(element["name"], bus, phases, kvar)
-
-    def _add_capacitor(self, name: str, bus: str, phases: str, kvar: float) -> None:
-        banks = self.study.network.capacitors
-        name = _unused(name, {bank.name for bank in banks})
-        banks.add(name=name, bus=bus, kvar=rounded(kvar), phases=self._phases(phases))
-
-    def _add_load(self, load: Element) -> None:
-        bus = load["buses"][0]
-        if bus in self._kv and not self._is_single and elements.is_misrated(load, self._kv[bus]):
-            volts = [self._buses[bus]["volts"][str(node)] for node in load["nodes"][0] if node]
-            square = (np.mean(volts) / (1000 * self._kv[bus])) ** 2
-            kw, kvar = (power / square for power in load["solved"])
-            load = load | {"kw": kw, "kvar": kvar, "model": 2, "zip": []}
-            topic = "the stated kW of loads rated for another voltage; they draw what OpenDSS found"
-            self.omissions[topic].append(load["title"])
-        kw, kvar = load["kw"], load["kvar"]
-        bus, phases, delta = self._moved.get(bus, (bus, *elements.load_connection(load)))
-        site = self.study.sites.add(name=load["name"], bus=bus, power_factor=1.0)
-        site.phases, site.delta = self._phases(phases), delta and not self._is_single
-        site.load.constant = rounded(kw)
-        site.kw_voltage_exponent, site.kvar_voltage_exponent = elements.load_exponents(load)
-        if kw * kvar > 0:
-            site.power_factor = round(abs(kw) / math.hypot(kw, kvar), 8)
-        elif kvar:
-            self._add_capacitor(load["name"], bus, phases, -kvar)
-            topic = "leading or purely reactive loads; their kvar became a fixed capacitor"
-            self.omissions[topic].append(load["title"])
-        for topic, applies in {
-            "load shapes; give the sites series instead": load["has_shape"],
-            "ZIP coefficients; they became one exponent each for kW and kvar": load["zip"],
-            "open-delta loads; they are taken as balanced": delta and load["phases"] == 2,
-        }.items():
-            if applies:
-                self.omissions[topic].append(load["title"])
+    def _add_open(self, element: Element) -> None:
+        ends = element["buses"]
+        if element["kind"] != "line" or not self.kv.keys() >= set(ends):
+            self.omissions["disabled elements"].append(element["title"])
+            return
+        name, phases = (
+            unused(element["name"], self._names),
+            self.phases(letters(element["nodes"][0])),
+        )
+        self._names.add(name)
+        self.study.network.branches.add(
+            name=name, from_bus=ends[0], to_bus=ends[1], phases=phases, open=True
+        )
 
 
-def _is_series(element: Element) -> bool:
-    kinds = ("line", "transformer", "autotrans", "reactor", "capacitor")
-    return element["kind"] in kinds and len(set(element["buses"])) > 1
-
-
-def _unused(name: str, taken: Any) -> str:
-    while name in taken:
-        name += "_"
-    return name
+def _closed_part(element: Element) -> Element:
+    if element["kind"] != "line" or not any(element["open"]):
+        return element
+    return elements.with_conductors(
+        element, [n for n, is_open in enumerate(element["open"]) if not is_open]
+    )

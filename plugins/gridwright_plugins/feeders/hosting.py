@@ -1,136 +1,176 @@
-"""How much more generation or load each bus can take, by the plan's own linear model."""
+"""How much more generation or load each bus can take, by solving the full power flow with it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gridwright.api import (
-    Array,
-    Context,
-    PeriodReplay,
-    Phasors,
-    StudyError,
-    on_phase,
-    replayed_periods,
-    unknown,
-)
+from gridwright.api import Array, Context, Indices, StudyError, replayed_periods, unknown
 from gridwright.plugins.v1 import feeder_checks_pb2 as pb
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.series_pb2 import Signal
-from gridwright_plugins.feeders.ratings import ratings_of, switched_on
-from gridwright_plugins.formulations.lindistflow.formulation import Lindistflow
-from gridwright_plugins.formulations.lindistflow.voltages import (
-    Band,
-    squared_voltages,
-    voltage_slopes,
-)
-from gridwright_plugins.formulations.transformer_polygon.formulation import TransformerPolygon
-from gridwright_plugins.formulations.transformer_polygon.shapes import Circle
+from gridwright_plugins.feeders.ratings import Ratings, voltage_formulation
+from gridwright_plugins.feeders.trials import Trials
+from gridwright_plugins.powerflow.ports import Connection
 
-
-@dataclass(frozen=True, eq=False)
-class _Rows:
-    """slope × kW drawn ≤ room, with slopes by row and candidate, and room by row and step."""
-
-    names: list[str]
-    slopes: Array
-    room: Array
+_FEW_BUSES, _SMALL_FEEDER = 50, 300
+_BUSES_AT_ONCE, _MOST_TRIALS = 100, 40
+_LARGEST_KW, _LEAST_KW = 1e7, 0.01
+_SHARES = np.array([0.25, 0.5, 0.65, 0.8, 0.9, 0.95])
+"""Of a capacity. A control may let a size through that it stops a smaller one at."""
+_MOST_CONFIRMED_VALUES = 3_000_000
 
 
 class Hosting:
-    """Every limit is linear in one bus's draw, so each capacity is a ratio and needs no solve."""
+    """Searches in a few hard steps, and then confirms each figure in the others."""
 
-    def __init__(self, context: Context, profile: str = "", by_phase: bool = False) -> None:
+    def __init__(
+        self, context: Context, profile: str = "", by_phase: bool = False, buses: Sequence[str] = ()
+    ) -> None:
         """Generation follows the series `profile`, or is at full output in every step."""
         if profile and profile not in context.study.series:
             raise StudyError.at("profile", unknown("series", profile, context.study.series))
-        self._context = context
+        self._context, feeder = context, context.topology.feeder
         self._output = Signal(series=[profile]) if profile else Signal(constant=1.0)
-        self._feeder = feeder = context.topology.feeder
+        known = dict(list(feeder.phases_at.items())[1:])
+        # OpenDSS ignores case, and an import writes its names in lower case.
+        chosen = dict.fromkeys(bus if bus in known else bus.lower() for bus in buses)
+        for bus in chosen.keys() - known.keys():
+            raise StudyError.at("buses", unknown("bus beyond the source", bus, known))
         self._candidates = [
-            (bus, chosen)
-            for bus, phases in list(feeder.phases_at.items())[1:]
-            for chosen in (phases if by_phase else ["".join(phases)])
+            Connection(bus, phases)
+            for bus in chosen or known
+            for phases in (known[bus] if by_phase else ["".join(known[bus])])
         ]
-        demand = np.zeros((len(feeder.nodes), len(self._candidates)), complex)
-        for column, (bus, phases) in enumerate(self._candidates):
-            nodes, shares = feeder.connect(bus, phases)
-            demand[nodes, column] = shares
-        self._unit_flows = feeder.flows(demand)
+        self._is_thorough = (
+            len(self._candidates) <= _FEW_BUSES or len(feeder.nodes) <= _SMALL_FEEDER
+        )
+        self._ac = voltage_formulation(context).ac(context)
 
-    def beside(self, result: Result) -> pb.HostingCapacity:
-        """Return each bus's room in every step of every period, with the plan's dispatch held."""
-        found = pb.HostingCapacity()
-        for bus, phases in self._candidates:
-            found.buses.add(bus=bus, phases=phases)
-        for period in replayed_periods(self._context, result):
-            output = np.maximum(period.signal(self._output), 0.0)
-            for rows in (*self._voltage_rows(period), *self._rating_rows(period)):
-                _narrow(found, "generation", period, rows, -rows.slopes, output)
-                _narrow(found, "load", period, rows, rows.slopes, np.ones(len(output)))
+    def beside(self, result: Result, tell: Callable[[str], object] = bool) -> pb.HostingCapacity:
+        """Return each bus's room in every step of every period, with the plan's dispatch held.
+
+        `tell` is given the progress.
+        """
+        found, ratings = pb.HostingCapacity(), Ratings(self._ac.limits)
+        for each in self._candidates:
+            found.buses.add(bus=each.bus, phases=each.phases)
+        # The last period is commonly the hardest, which leaves the others only to be confirmed.
+        for period in reversed(list(replayed_periods(self._context, result))):
+            state, output = (
+                self._ac.case.planned(period),
+                np.maximum(period.signal(self._output), 0.0),
+            )
+            for kind, shape in (("generation", -output), ("load", np.ones(len(output)))):
+                if not shape.any():
+                    continue
+                trials = Trials(self._ac.limits, ratings, period, state, shape)
+                for first in range(0, len(self._candidates), _BUSES_AT_ONCE):
+                    tell(
+                        f"Year {period.period.stage.last_year}, {kind}: "
+                        f"{first:,} of {len(found.buses):,} buses"
+                    )
+                    trials.connect(self._candidates[first : first + _BUSES_AT_ONCE])
+                    self._narrow(trials, found.buses[first : first + _BUSES_AT_ONCE], kind)
         return found
 
-    def _voltage_rows(self, period: PeriodReplay) -> Iterator[_Rows]:
-        if voltages := switched_on(self._context, Lindistflow):
-            feeder, band = self._feeder, Band.planned(self._feeder, voltages.options)
-            now = squared_voltages(feeder, period.node_flows)
-            slopes = voltage_slopes(feeder, self._unit_flows)
-            places = [on_phase(f"at bus {bus}", phase) for bus, phase in feeder.nodes]
-            yield _Rows([f"max_voltage {p}" for p in places], slopes, band.high[:, None] ** 2 - now)
-            yield _Rows([f"min_voltage {p}" for p in places], -slopes, now - band.low[:, None] ** 2)
-
-    def _rating_rows(self, period: PeriodReplay) -> Iterator[_Rows]:
-        polygon = switched_on(self._context, TransformerPolygon)
-        for rating in ratings_of(period):
-            span, branch = rating.span, rating.span.branch
-            limit = rating.per_phase * rating.factor * (1.0 - branch.rating_margin)
-            for phase, node in zip(span.phases, span.far, strict=True):
-                name = on_phase(f"{rating.key} of {branch.name}", phase)
-                now, unit = span.sign * period.node_flows[node], span.sign * self._unit_flows[node]
-                if polygon is None or rating.key == "rating_kw":
-                    yield _faces(name, np.array([1, -1], complex), now, unit, limit)
-                elif isinstance(shape := polygon.shape(branch), Circle) and _is_active(unit):
-                    least, most = shape.active_range(now.imag, limit)
-                    room = np.array([most - now.real, now.real - least])
-                    yield _Rows([name] * 2, np.array([unit.real, -unit.real]), room)
-                else:
-                    normals, reach = polygon.polygon.normals, limit * polygon.polygon.apothem
-                    yield _faces(name, normals @ [1, 1j], now, unit, reach)
-
-
-def _is_active(flows: Phasors) -> bool:
-    """Whether they leave reactive power as it is, which a delta winding does not."""
-    return bool(np.abs(flows.imag).max() < 1e-12)
-
-
-def _faces(name: str, normals: Phasors, now: Phasors, unit: Phasors, reach: float) -> _Rows:
-    along = [np.outer(normals.conj(), powers).real for powers in (unit, now)]
-    return _Rows([name] * len(normals), along[0], reach - along[1])
-
-
-def _narrow(
-    found: pb.HostingCapacity,
-    kind: str,
-    period: PeriodReplay,
-    rows: _Rows,
-    slopes: Array,
-    shape: Array,
-) -> None:
-    if not shape.any():
-        return
-    rooms = np.where(shape > 0, np.maximum(rows.room, 0.0) / np.where(shape > 0, shape, 1), np.inf)
-    presses = slopes > 1e-9 * np.abs(slopes).max(initial=0.0)
-    capacities = np.where(
-        presses, rooms.min(axis=1)[:, None] / np.where(presses, slopes, 1), np.inf
-    )
-    for column in np.flatnonzero(presses.any(axis=0)).tolist():
-        bus, row = found.buses[column], capacities[:, column].argmin()
-        kw, key = capacities[row, column], f"{kind}_kw"
-        if not bus.HasField(key) or kw < getattr(bus, key):  # type: ignore[arg-type]
-            setattr(bus, key, kw)
-            setattr(
-                bus, f"{kind}_limit", f"{rows.names[row]} in {period.when(rooms[row].argmin())}"
+    def _narrow(self, trials: Trials, buses: Sequence[pb.BusHosting], kind: str) -> None:
+        key, count = f"{kind}_kw", len(buses)
+        sizes = np.array([getattr(b, key) if b.HasField(key) else np.inf for b in buses])  # type: ignore[arg-type]
+        causes = [getattr(bus, f"{kind}_limit") for bus in buses]
+        guesses, steps = trials.estimates()
+        confirmed = trials.steps[
+            : max(_MOST_CONFIRMED_VALUES // trials.nodes if self._is_thorough else 0, 2)
+        ]
+        if self._is_thorough:
+            confirmed = confirmed[: max(10 * _MOST_CONFIRMED_VALUES // (trials.nodes * count), 8)]
+        searched = np.flatnonzero(np.isinf(sizes) & (guesses < _LARGEST_KW))
+        unsure, ceilings = np.flatnonzero(np.isfinite(sizes) & (sizes > 0)), sizes.copy()
+        for _ in range(_MOST_TRIALS):
+            self._search(trials, searched, steps, guesses, ceilings, sizes, causes)
+            unsure = np.union1d(
+                unsure, searched[np.isfinite(sizes[searched]) & (sizes[searched] > 0)]
             )
+            if not len(unsure):
+                break
+            searched = self._confirm(trials, unsure, confirmed, steps, sizes, ceilings, causes)
+            unsure, guesses = (
+                np.zeros(0, int),
+                np.where(np.isfinite(ceilings), 0.9 * ceilings, guesses),
+            )
+        else:
+            sizes[searched] = 0.0
+        for bus, size, cause in zip(buses, sizes, causes, strict=True):
+            if np.isfinite(size):
+                setattr(bus, key, size)
+                setattr(bus, f"{kind}_limit", cause)
+
+    def _search(
+        self,
+        trials: Trials,
+        which: Indices,
+        steps: Indices,
+        guesses: Array,
+        ceilings: Array,
+        sizes: Array,
+        causes: list[str],
+    ) -> None:
+        """Close in on the size at which each candidate first breaks a limit in its own step."""
+        precision = 0.002 if self._is_thorough else 0.03
+        low, high = np.zeros(len(sizes)), ceilings.copy()
+        tried = np.clip(np.minimum(guesses, 0.95 * ceilings), _LEAST_KW, _LARGEST_KW)
+        left = which
+        for number in range(_MOST_TRIALS):
+            if not len(left):
+                break
+            verdicts = trials.run(left, tried[left], steps[left], afresh=False)
+            low[left] = np.where(verdicts.is_within, tried[left], low[left])
+            high[left] = np.where(verdicts.is_within, high[left], tried[left])
+            for place in np.flatnonzero(~verdicts.is_within).tolist():
+                causes[left[place]] = verdicts.cause(place)
+            # Aim just to the far side of where the limit seems to be, so that two trials enclose it.
+            aim = tried[left] * np.minimum(verdicts.reach, 4.0)
+            aim *= 1 + 0.45 * precision * np.where(verdicts.is_within, 1, -1)
+            middle = np.where(np.isinf(high), 2 * low, (low + high) / 2)[left]
+            is_inside = (aim > low[left]) & (aim < high[left]) & (number < 4 or number % 2 == 1)
+            tried[left] = np.where(is_inside, aim, middle)
+            is_open = (high - low > precision * low) & (high > _LEAST_KW) & (low < _LARGEST_KW)
+            left = left[is_open[left]]
+        sizes[which] = np.where(np.isinf(high), np.inf, low)[which]
+
+    def _confirm(
+        self,
+        trials: Trials,
+        which: Indices,
+        confirmed: Indices,
+        steps: Indices,
+        sizes: Array,
+        ceilings: Array,
+        causes: list[str],
+    ) -> Indices:
+        """Return the candidates that break a limit after all, and move their step and ceiling."""
+        failed: list[int] = []
+        tests: list[tuple[Array, Indices | None, bool]] = [(np.ones(1), confirmed, True)]
+        if trials.has_controls:
+            shares = np.append(_SHARES if self._is_thorough else (), 1.0)
+            tests += [(shares, None, True), (shares[:-1], None, False)]
+        for shares, some, afresh in tests:
+            left = np.setdiff1d(which, failed)
+            width = len(shares) if some is None else len(some)
+            candidates, tried = (
+                left.repeat(width),
+                np.outer(sizes[left], np.resize(shares, width)).ravel(),
+            )
+            at = steps[candidates] if some is None else np.tile(some, len(left))
+            if not len(candidates):
+                continue
+            verdicts = trials.run(candidates, tried, at, afresh)
+            for place in np.argsort(-tried * np.minimum(verdicts.reach, 1.0), kind="stable"):
+                if not verdicts.is_within[place]:
+                    candidate = int(candidates[place])
+                    ceilings[candidate], steps[candidate] = tried[place], at[place]
+                    causes[candidate] = verdicts.cause(place)
+                    trials.afresh[candidate] |= afresh
+                    failed.append(candidate)
+        return np.unique(np.array(failed, int))

@@ -55,6 +55,7 @@ class Cvar(Formulation[cvar_pb2.Cvar]):
 
     name = "cvar"
     options_type = cvar_pb2.Cvar
+    needs_every_site = False
     is_risk_attitude = True
 
     def validate(self, study: Study) -> Iterator[Issue]:

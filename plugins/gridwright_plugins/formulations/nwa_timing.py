@@ -35,10 +35,11 @@ class NwaTiming(Formulation[nwa_timing_pb2.NwaTiming]):
 
     name = "nwa_timing"
     options_type = nwa_timing_pb2.NwaTiming
+    needs_every_site = False
 
     @classmethod
     def needed_by(cls, study: Study) -> bool:
-        return bool(_upgradable(study))
+        return bool(_upgradable(study)) or study.network.HasField("catalogue")
 
     def validate(self, study: Study) -> Iterator[Issue]:
         for branch in _upgradable(study) if self._is_deferred else ():

@@ -19,6 +19,7 @@ class RoofArea(Formulation[roof_area_pb2.RoofArea]):
 
     name = "roof_area"
     options_type = roof_area_pb2.RoofArea
+    needs_every_site = False
 
     @classmethod
     def needed_by(cls, study: Study) -> bool:

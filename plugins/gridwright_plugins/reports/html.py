@@ -41,6 +41,7 @@ class HtmlPage(Report):
             bills,
             builds,
             dispatch,
+            feeder_map,
             feeders,
             money,
             recommendation,
@@ -49,7 +50,8 @@ class HtmlPage(Report):
             wires,
         )
 
-        of_plans = [builds, wires, money, bills, dispatch, risk, feeders, signal]
+        study = feeder_map.with_proposed(study, result)
+        of_plans = [builds, feeder_map, wires, money, bills, dispatch, risk, feeders, signal]
         of_plans *= result.HasField("objective")
         in_money = over_whole_year(result)
         for module in (recommendation, *of_plans, assurance):

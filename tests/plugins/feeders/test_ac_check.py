@@ -1,4 +1,4 @@
-"""The AC check against a closed form, and hosting capacity against the model's own optimum."""
+"""The AC check against a closed form, and hosting capacity against that and OpenDSS."""
 
 import json
 
@@ -7,6 +7,7 @@ import pytest
 
 import gridwright
 from gridwright.api import Context
+from gridwright.plugins.v1.lindistflow_pb2 import Lindistflow
 from gridwright.registry import default_registry
 from gridwright_plugins.feeders.ac_check import AcReplay
 from gridwright_plugins.feeders.hosting import Hosting
@@ -75,7 +76,7 @@ def test_the_command_offers_to_tighten_and_saves_the_plan(tmp_path):
     assert report["voltage_margins"]
 
 
-def three_buses(technology=None, bus="", **polygon):
+def three_buses(**polygon):
     coupled = {"resistance_ohm": [0.3, 0.1, 0.3, 0.1, 0.1, 0.3], "reactance_ohm": 0.4}
     branches = [
         {"name": "head", "from_bus": "grid", "to_bus": "x", "rating_kva": 300} | coupled,
@@ -85,7 +86,6 @@ def three_buses(technology=None, bus="", **polygon):
     sites = [
         {"name": "y", "load": "homes", "power_factor": 0.9},
         {"name": "z", "load": 20, "power_factor": 0.8},
-        *([{"name": "new", "bus": bus, "technologies": [technology]}] if technology else []),
     ]
     return make_study(
         {"homes": 2 + np.arange(24) / 8, "sun": np.sin(np.arange(24) * np.pi / 23) ** 4},
@@ -96,34 +96,34 @@ def three_buses(technology=None, bus="", **polygon):
     )
 
 
-@pytest.mark.parametrize("options", [{"sides": 7}, {"exact_circle": True}])
-def test_hosting_capacity_is_the_largest_array_that_is_never_curtailed(options):
-    study = three_buses(**options)
+@pytest.mark.usefixtures("_opendss")
+def test_hosting_capacity_is_the_largest_export_that_opendss_allows():
+    study = three_buses()
     found = Hosting(Context(study, default_registry()), "sun").beside(solved(study).result)
-    assert [bus.generation_limit.split()[0] for bus in found.buses][1:] == [
-        "max_voltage",
-        "rating_kva",
-    ]
+    limits = [bus.generation_limit.split()[0] for bus in found.buses]
+    assert limits[1:] == ["max_voltage", "rating_kva"]
     for bus in found.buses:
-        for share in (0.999, 1.001):
-            kw = bus.generation_kw * share
-            array = {
-                "name": "pv",
-                "type": "solar",
-                "profile": "sun",
-                "existing_kw": kw,
-                "max_kw": kw,
-            }
-            result = solved(three_buses(array, bus.bus, **options)).result
-            [output] = [t.values for t in result.periods[0].traces if t.name == "output_kw"]
-            curtailed = (kw * np.array(study.series["sun"].values) - output).max()
-            assert (curtailed > 1e-4 * kw) == (share > 1)
+        for share in (0.999, 1.005):
+            more = three_buses(loading_factor=10)
+            more.sites.add(
+                name="new",
+                bus=bus.bus,
+                load={"series": ["sun"], "scale": -bus.generation_kw * share},
+            )
+            more.formulations["lindistflow"].Pack(Lindistflow(min_voltage=0, max_voltage=2))
+            report = AcReplay(Context(more, default_registry()), solved(more).result, True).report
+            is_within = max(seen.peak_loading for seen in report.branches) < 1.00002
+            is_within &= all(
+                0.94998 < node.lowest <= node.highest < 1.05002 for node in report.nodes
+            )
+            assert is_within == (share < 1)
 
 
 def test_hosting_capacity_by_hand():
+    """The far end is at V when it draws V (1 − V) / R."""
     study = one_line({"load": 20})
     [bus] = Hosting(Context(study, default_registry())).beside(solved(study).result).buses
-    assert (bus.generation_kw, bus.load_kw) == pytest.approx((20 + 102.5, 97.5 - 20))
+    assert (bus.generation_kw, bus.load_kw) == pytest.approx((20 + 105, 95 - 20), rel=0.002)
 
 
 def test_hosting_capacity_by_phase_from_the_command_line():

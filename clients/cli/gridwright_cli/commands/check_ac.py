@@ -32,6 +32,12 @@ _TOO_TIGHT = (
     show_default=True,
     help="The most solves that --tighten adds.",
 )
+@click.option(
+    "--script",
+    type=click.Path(path_type=Path),
+    metavar="MASTER",
+    help="Replay on the OpenDSS script that the study came from. OpenDSS runs its commands.",
+)
 @options.json_option
 @click.option(
     "--out",
@@ -46,6 +52,7 @@ def command(
     every_step: bool,
     tighten: bool,
     rounds: int,
+    script: Path | None,
     as_json: bool,
     out: Path | None,
     workers: int | None,
@@ -58,7 +65,11 @@ def command(
     1 where the true power flow breaks a limit.
     """
     from gridwright.abilities.calling import Caller
-    from gridwright.plugins.v1.feeder_abilities_pb2 import CheckAcRequest, CheckAcResponse
+    from gridwright.plugins.v1.feeder_abilities_pb2 import (
+        CheckAcOnScriptRequest,
+        CheckAcRequest,
+        CheckAcResponse,
+    )
     from gridwright.results import Plan, to_json
     from gridwright.v1.study_pb2 import SolverOptions
     from gridwright_cli.summary import summarise
@@ -82,7 +93,12 @@ def command(
             rounds=rounds,
         )
         caller = Caller.of(None, workers, ray, progress, stop, before_tightening)
-        found = caller.run("check_ac", request)
+        if script is None:
+            found = caller.run("check_ac", request)
+        else:
+            found = caller.run(
+                "check_ac_on_script", CheckAcOnScriptRequest(check=request, master=str(script))
+            )
     if found.HasField("unsolved"):
         planned.end_without_plan(found.unsolved, _TOO_TIGHT if found.HasField("check") else "")
     report, plan = found.check, Plan(found.study, found.result)
@@ -112,7 +128,7 @@ def _in_words(report: AcCheck) -> Iterator[str]:
             for title, node, value in (
                 ("lowest", low, low.lowest),
                 ("highest", high, high.highest),
-                ("linear model's error", worst, worst.error),
+                ("the plan's error", worst, worst.error),
             )
         ]
         yield table(["true voltage", "where", "p.u."], rows, 2)
@@ -122,8 +138,18 @@ def _in_words(report: AcCheck) -> Iterator[str]:
             [seen.branch, seen.rating, f"{seen.peak_loading:.1%}", f"{seen.linear_loading:.1%}"]
             for seen in heaviest
         ]
-        yield table(["most loaded", "rating", "true", "linear"], rows, 2)
-    yield f"Losses reach {report.peak_losses_kw:,.1f} kW; the plan does not count them."
+        yield table(["most loaded", "rating", "true", "planned"], rows, 2)
+    uncounted = "no bill includes them" if report.planned_on_ac else "the plan does not count them"
+    yield f"Losses reach {report.peak_losses_kw:,.1f} kW; {uncounted}."
+    if report.tolerated:
+        rows = [
+            [miss.check, on_phase(miss.place, miss.phase), f"{miss.value:.4f}", f"{miss.limit:.4f}"]
+            for miss in report.tolerated[:_MOST_ROWS]
+        ]
+        yield (
+            f"{len(report.tolerated):,} usual limit(s) are broken, as the study allows:\n"
+            + table(["limit", "where", "true", "usual"], rows, 2)
+        )
     if len(report.objectives) > 1:
         first, *_, last = report.objectives
         yield (
@@ -147,5 +173,5 @@ def _violations(report: AcCheck) -> Iterator[str]:
             + [f"{value:.4f}" for value in (miss.value, miss.limit, miss.linear)]
             for miss in broken[:_MOST_ROWS]
         ]
-        listing = table(["limit", "where", "when", "true", "allowed", "linear"], rows, 3)
+        listing = table(["limit", "where", "when", "true", "allowed", "planned"], rows, 3)
         yield f"{len(broken):,} limit(s) are broken, worst first:\n{listing}"

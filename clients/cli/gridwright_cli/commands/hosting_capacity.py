@@ -11,6 +11,8 @@ import click
 from gridwright.errors import StudyError
 from gridwright_cli import options, planned
 
+_FLAGS = {"profile": "--profile", "buses": "--bus"}
+
 
 @click.command()
 @options.study_arguments
@@ -21,6 +23,13 @@ from gridwright_cli import options, planned
     help="The study's series that new generation follows.  [default: always at full output]",
 )
 @click.option("--by-phase", is_flag=True, help="Connect to each phase alone.")
+@click.option(
+    "--bus",
+    "buses",
+    multiple=True,
+    metavar="BUS",
+    help="Examine only this bus; give it again for more.  [default: all]",
+)
 @options.json_option
 @options.solver_options
 def command(
@@ -28,6 +37,7 @@ def command(
     overrides: tuple[str, ...],
     profile: str,
     by_phase: bool,
+    buses: tuple[str, ...],
     as_json: bool,
     workers: int | None,
     ray: str | None,
@@ -53,13 +63,14 @@ def command(
             solver=SolverOptions(**solver),
             profile=profile,
             by_phase=by_phase,
+            buses=buses,
         )
         caller = Caller.of(None, workers, ray, options.ProgressPrinter(), stop)
         try:
             answer = caller.run("hosting_capacity", request)
         except StudyError as error:
             raise StudyError(
-                replace(i, path="--profile") if i.path == "profile" else i for i in error.issues
+                replace(i, path=_FLAGS.get(i.path, i.path)) for i in error.issues
             ) from None
     if answer.HasField("unsolved"):
         planned.end_without_plan(answer.unsolved)

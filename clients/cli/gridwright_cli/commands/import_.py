@@ -27,10 +27,21 @@ def command() -> None:
     "--profile",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Have every load follow this series, peaking at its published kW.  [default: constant]",
+    help="Have every load follow this series, peaking at its published kW.  [default: its own shape]",
 )
 @click.option("--column", default="", help="The column of --profile.")
-def opendss(master: Path, out: Path | None, profile: Path | None, column: str) -> None:
+@click.option(
+    "--solar-column", default="", help="The column of --profile that existing solar follows."
+)
+@click.option("--snapshot", is_flag=True, help="Leave out the script's own load shapes.")
+def opendss(
+    master: Path,
+    out: Path | None,
+    profile: Path | None,
+    column: str,
+    solar_column: str,
+    snapshot: bool,
+) -> None:
     """Write a feeder's network and sites, and list what was left behind.
 
     MASTER is a script, and OpenDSS runs its commands: import only files that you trust.
@@ -39,10 +50,18 @@ def opendss(master: Path, out: Path | None, profile: Path | None, column: str) -
 
     if out and os.path.lexists(out):
         raise StudyError.at(str(out), "it already exists; name another file")
-    if column and not profile:
-        raise click.UsageError("--column picks a column of --profile; give that too")
+    if (column or solar_column) and not profile:
+        flag = "--column" if column else "--solar-column"
+        raise click.UsageError(f"{flag} picks a column of --profile; give that too")
     folder = out.parent if out else Path()
-    feeder = gridwright.import_opendss(master, profile=profile, column=column, folder=folder)
+    feeder = gridwright.import_opendss(
+        master,
+        profile=profile,
+        column=column,
+        folder=folder,
+        solar_column=solar_column,
+        snapshot=snapshot,
+    )
     if out:
         _write_new(out, feeder.study_yaml)
     else:

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from gridwright.v1 import network_pb2 as _network_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -143,6 +144,7 @@ class LindistflowDetails(_message.Message):
     NODES_FIELD_NUMBER: _builtins.int
     IS_AC_FIELD_NUMBER: _builtins.int
     PEAK_LOSSES_KW_FIELD_NUMBER: _builtins.int
+    PROPOSED_FIELD_NUMBER: _builtins.int
     is_ac: _builtins.bool
     """Whether the voltages are those of the `ac` power flow."""
     peak_losses_kw: _builtins.float
@@ -151,16 +153,21 @@ class LindistflowDetails(_message.Message):
     def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___NodeVoltage]:
         """Every phase of every bus, each after the one that feeds it."""
 
+    @_builtins.property
+    def proposed(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Branch]:
+        """Each branch that a catalogue gave projects, with its name, its buses and those `options`."""
+
     def __init__(
         self,
         *,
         nodes: _abc.Iterable[Global___NodeVoltage] | None = ...,
         is_ac: _builtins.bool = ...,
         peak_losses_kw: _builtins.float = ...,
+        proposed: _abc.Iterable[_network_pb2.Branch] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["is_ac", b"is_ac", "nodes", b"nodes", "peak_losses_kw", b"peak_losses_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["is_ac", b"is_ac", "nodes", b"nodes", "peak_losses_kw", b"peak_losses_kw", "proposed", b"proposed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -18,15 +18,15 @@ Phasors: TypeAlias = NDArray[np.complex128]
 PHASES = "abc"
 _DIRECTION = {"": 1.0, "a": 1.0, "b": np.exp(-2j * np.pi / 3), "c": np.exp(2j * np.pi / 3)}
 _SECONDARY = {
-    Branch.WINDINGS_DELTA_WYE: np.array([[1, 0, -1], [-1, 1, 0], [0, -1, 1]]),
+    Branch.WINDINGS_DELTA_WYE: np.array([[1, 0, -1], [-1, 1, 0], [0, -1, 1]]) / 3**0.5,
     Branch.WINDINGS_DELTA_DELTA: np.eye(3) - 1 / 3,
 }
-"""The secondary's voltages from the primary's, but for a factor."""
+"""The secondary's voltages from the primary's, per unit."""
 
 
 def is_phased(study: Study) -> bool:
     """Whether the study tells its phases apart."""
-    return any(branch.windings for branch in study.network.branches) or any(
+    return any(branch.windings or branch.to_phases for branch in study.network.branches) or any(
         part.phases or getattr(part, "delta", False) for part, _ in _connected(study)
     )
 
@@ -34,6 +34,11 @@ def is_phased(study: Study) -> bool:
 def phases_of(branch: Branch) -> str:
     """Return the phases that a branch of a three-phase network carries."""
     return branch.phases or PHASES
+
+
+def far_phases_of(branch: Branch) -> str:
+    """Return the phases that a branch of a three-phase network delivers."""
+    return branch.to_phases or phases_of(branch)
 
 
 def on_phase(name: str, phase: str) -> str:
@@ -46,24 +51,21 @@ def directions(phases: Sequence[str]) -> Phasors:
     return np.array([_DIRECTION[phase] for phase in phases], complex)
 
 
-def shares(phases: Sequence[str], delta: bool) -> Phasors:
+def shares(voltages: Phasors, delta: bool) -> Phasors:
     """Return the share of a complex power that each phase supplies, at nominal voltages."""
-    if delta and len(phases) == 2:
-        voltages = directions(phases)
+    if delta and len(voltages) == 2:
         return voltages / (voltages - voltages[::-1])
-    return np.full(len(phases), 1 / len(phases), complex)
+    return np.full(len(voltages), 1 / len(voltages), complex)
 
 
-def coupling(branch: Branch, phases: Sequence[str]) -> Phasors:
-    """Return how relative changes of the near voltages pass to the far ones.
-
-    Its transpose takes the far side's powers to the near side.
-    """
+def turns(branch: Branch, near: Sequence[str], far: Sequence[str]) -> NDArray[np.float64]:
+    """Return the far voltages from the near ones, per unit, without load or taps."""
+    if branch.coupling:
+        return np.reshape(np.array(branch.coupling), (len(far), len(near)))
     if branch.windings not in _SECONDARY:
-        return np.eye(len(phases), dtype=complex)
-    order = [PHASES.index(phase) for phase in phases]
-    terms: Phasors = _SECONDARY[branch.windings][np.ix_(order, order)] * directions(phases)
-    return terms / terms.sum(axis=1, keepdims=True)
+        return np.eye(len(near))
+    rows, columns = ([PHASES.index(phase) for phase in end] for end in (far, near))
+    return _SECONDARY[branch.windings][np.ix_(rows, columns)]
 
 
 def phase_matrix(values: Sequence[float], count: int) -> NDArray[np.float64]:
@@ -94,13 +96,17 @@ def phase_issues(study: Study) -> Iterator[Issue]:
     phased = is_phased(study)
     for part, path in _connected(study):
         delta = getattr(part, "delta", False)
-        if not set(part.phases) <= set(PHASES) or len(set(part.phases)) < len(part.phases):
+        if key := next((k for k in ("phases", "to_phases") if _is_bad(getattr(part, k, ""))), ""):
             expected = "expected the letters a, b and c, each at most once, as in `ac`"
-            yield Issue(f"{path}.phases", f"{expected}, not {part.phases[:20]!r}")
+            yield Issue(f"{path}.{key}", f"{expected}, not {getattr(part, key)[:20]!r}")
         elif (part.phases or delta) and not study.network.source_bus:
             yield Issue(path, "phases belong to a feeder; give network.source_bus")
         elif isinstance(part, Branch):
-            yield from _branch_issues(part, len(phases_of(part)) if phased else 1, path)
+            yield from _branch_issues(part, len(far_phases_of(part)) if phased else 1, path)
+
+
+def _is_bad(phases: str) -> bool:
+    return not set(phases) <= set(PHASES) or len(set(phases)) < len(phases)
 
 
 def _branch_issues(branch: Branch, count: int, path: str) -> Iterator[Issue]:
@@ -108,11 +114,20 @@ def _branch_issues(branch: Branch, count: int, path: str) -> Iterator[Issue]:
     sizes = {"taps": {1, count}}
     for key in ("resistance_ohm", "reactance_ohm", "charging_kvar"):
         sizes[key] = {1, count * (count + 1) // 2, count**2}
-    for key, allowed in sizes.items():
-        if (given := len(getattr(branch, key))) and given not in allowed:
-            counts = " or ".join(map(str, sorted(allowed)))
-            cause = f"it has {given} values for {count} phase(s)"
-            yield Issue(f"{path}.{key}", f"{cause}; give {counts}{remedy}")
+    near = len(phases_of(branch)) if branch.to_phases else count
+    sizes["coupling"] = {near * count}
+    holders: list[tuple[Any, str]] = [(branch, path), (branch.upgrade, f"{path}.upgrade")]
+    holders += [(option, f"{path}.options[{n}]") for n, option in enumerate(branch.options)]
+    for holder, place in holders:
+        for key, allowed in sizes.items():
+            if (given := len(getattr(holder, key, ()))) and given not in allowed:
+                counts = " or ".join(map(str, sorted(allowed)))
+                cause = f"it has {given} values for {count} phase(s)"
+                yield Issue(f"{place}.{key}", f"{cause}; give {counts}{remedy}")
+    if near != count and not branch.coupling:
+        yield Issue(f"{path}.to_phases", "it changes the number of phases; give `coupling` too")
+    if branch.coupling and branch.windings:
+        yield Issue(f"{path}.coupling", "`windings` says the same; keep one of them")
     if branch.windings in _SECONDARY and (count < 3 or len(set(branch.taps)) > 1):
         yield Issue(f"{path}.windings", "a delta winding needs all three phases and one tap")
 

@@ -74,7 +74,7 @@ def rating_issues(branch: Branch, path: str) -> Iterator[Issue]:
     yield from repeated_names(branch.options, f"{path}.options")
     for place, holder in rating_holders(branch):
         here, seasons = path + place, getattr(holder, "seasons", ())
-        if place and not (rating_keys(holder) or seasons):
+        if place and not (rating_keys(holder) or seasons or _changes_voltage(holder)):
             yield Issue(here, "give the new rating_kw or rating_kva, or an emergency rating")
         for key in rating_keys(holder):
             if key not in rated:
@@ -84,6 +84,11 @@ def rating_issues(branch: Branch, path: str) -> Iterator[Issue]:
             yield Issue(f"{here}.seasons", f"month {twice[0]} is in two seasons; keep it in one")
         if isinstance(holder, UpgradeOption):
             yield from _option_issues(branch, holder, here)
+
+
+def _changes_voltage(holder: Any) -> bool:
+    keys = ("resistance_ohm", "reactance_ohm", "regulators", "capacitor_kvar")
+    return any(getattr(holder, key, None) for key in keys)
 
 
 def _option_issues(branch: Branch, option: UpgradeOption, path: str) -> Iterator[Issue]:

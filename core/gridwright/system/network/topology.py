@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 
 from gridwright.errors import Issue, StudyError, unknown
 from gridwright.study.rules import repeated_names
+from gridwright.system.network.equipment import equipment_issues, is_ac, keys_needing_ac
 from gridwright.system.network.feeder import Feeder, bus_of
 from gridwright.system.network.phases import is_phased, phase_issues
 from gridwright.system.network.ratings import rating_issues
@@ -25,6 +27,8 @@ class Topology:
         self._study = study
         self.source = network.source_bus
         self.is_phased = is_phased(study)
+        self.is_ac = is_ac(network)
+        """Whether voltages and kVA ratings are judged by the full power flow."""
         self.closed = closed = [branch for branch in network.branches if not branch.open]
         ends = [bus for branch in closed for bus in (branch.from_bus, branch.to_bus)]
         self.shunt_kvar: dict[str, float] = defaultdict(float)
@@ -64,9 +68,14 @@ def network_issues(study: Study) -> Iterator[Issue]:
     """Yield what is wrong with the network."""
     issues = [*_layout_issues(study), *phase_issues(study)]
     yield from issues
-    if not issues and is_phased(study):
+    if study.network.power_flow == study.network.POWER_FLOW_LOSSLESS:
+        for path in itertools.islice(keys_needing_ac(study.network), 1):
+            yield Issue(
+                path, "the lossless power flow cannot honour it; set network.power_flow: ac"
+            )
+    if not issues and (is_phased(study) or is_ac(study.network)):
         try:
-            Feeder(study)
+            yield from equipment_issues(Feeder(study))
         except StudyError as error:
             yield from error.issues
 

@@ -45,6 +45,7 @@ class FinanceFormulation(Formulation[Finance]):
     name = "finance"
     options_type = Finance
     holds_in_contingencies = True
+    needs_every_site = False
 
     def validate(self, study: Study) -> Iterator[Issue]:
         return option_issues(self.options, study)

@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gridwright.api import (
     Array,
+    Context,
     Feeder,
     Formulation,
     Issue,
     Mask,
+    Model,
     Operation,
     PeriodReplay,
     PlanReplay,
     StudyError,
+    is_ac,
     network_issues,
     on_phase,
 )
 from gridwright.plugins.v1 import lindistflow_pb2 as pb
 from gridwright.v1.study_pb2 import Study
+from gridwright_plugins.formulations.lindistflow.rows import require_in_period, require_on_tree
 from gridwright_plugins.formulations.lindistflow.voltages import (
     Band,
     limit_issues,
@@ -30,6 +36,9 @@ from gridwright_plugins.formulations.lindistflow.voltages import (
     squared_voltages,
     voltage_slopes,
 )
+
+if TYPE_CHECKING:
+    from gridwright_plugins.formulations.lindistflow.ac import AcLimits
 
 MOST_COEFFICIENTS = 50_000_000
 """In the voltage rows of one period."""
@@ -42,26 +51,51 @@ class Lindistflow(Formulation[pb.Lindistflow]):
     name = "lindistflow"
     options_type = pb.Lindistflow
     holds_in_contingencies = True
+    needs_every_site = False
+    _ac: AcLimits | None = None
 
     @classmethod
     def needed_by(cls, study: Study) -> bool:
         network = study.network
         has_source = network.HasField("source_kv") or network.HasField("source_voltage")
-        return has_source or any(
+        has_impedance = any(
             b.resistance_ohm or b.reactance_ohm or b.taps or b.to_kv for b in network.branches
         )
+        return has_source or has_impedance or is_ac(network)
+
+    def ac(self, context: Context) -> AcLimits:
+        """Return the study's feeder under the full power flow."""
+        from gridwright_plugins.formulations.lindistflow.ac import AcLimits
+
+        if self._ac is None or self._ac.context is not context:
+            self._ac = AcLimits(context, self.options)
+        return self._ac
 
     def validate(self, study: Study) -> Iterator[Issue]:
         if not study.network.HasField("source_kv"):
             yield Issue("network.source_kv", "voltages need the source's nominal kV; add it")
-        if not list(network_issues(study)):
+        # The network's own checks have already made sure that such a feeder is radial.
+        if not is_ac(study.network) and not list(network_issues(study)):
             try:
                 yield from limit_issues(Feeder(study), self.options, f"formulations.{self.name}")
             except StudyError as error:
                 yield from error.issues
 
+    def propose(self, context: Context) -> None:
+        if context.topology.is_ac:
+            path = f"formulations.{self.name}"
+            if issues := list(limit_issues(context.topology.feeder, self.options, path)):
+                raise StudyError(issues)
+        if context.study.network.HasField("catalogue"):
+            from gridwright_plugins.catalogue.proposal import propose_projects
+
+            propose_projects(self.ac(context))
+
     def operate(self, operation: Operation) -> None:
         """min² ≤ fixed + Σ slope × control ≤ max², in the steps and nodes where it could bind."""
+        if operation.context.topology.is_ac:
+            require_in_period(operation, self._rows(operation.context))
+            return
         draws = operation.draws
         feeder, band = draws.feeder, Band.planned(draws.feeder, self.options)
         fixed = squared_voltages(feeder, draws.fixed_flows)
@@ -87,7 +121,17 @@ class Lindistflow(Formulation[pb.Lindistflow]):
                     on_phase(f"voltage at bus {bus}", phase), within, needed[node], stream="voltage"
                 )
 
+    def finish(self, model: Model) -> None:
+        if model.context.topology.is_ac:
+            require_on_tree(model, self._rows(model.context))
+
+    def violated_rows(self, plan: PlanReplay) -> Iterable[Any]:
+        return self.ac(plan.context).violated_rows(plan) if plan.context.topology.is_ac else ()
+
     def check_period(self, period: PeriodReplay) -> None:
+        if period.context.topology.is_ac:
+            self.ac(period.context).check(period)
+            return
         feeder = period.context.topology.feeder
         band, voltages = Band.planned(feeder, self.options), magnitudes(feeder, period.node_flows)
         details = period.plan.memory.get(self.name) or self._blank_details(feeder)
@@ -103,7 +147,16 @@ class Lindistflow(Formulation[pb.Lindistflow]):
             node.binding = bool(min(node.lowest - low, high - node.highest) < _BINDING)
 
     def check_totals(self, plan: PlanReplay) -> None:
-        plan.result.details[self.name].Pack(plan.memory[self.name])
+        details = plan.memory[self.name]
+        if plan.context.topology.is_ac:
+            details = self._blank_details(plan.context.topology.feeder)
+            plan.memory[self.name].write(plan, details)
+        plan.result.details[self.name].Pack(details)
+
+    def _rows(self, context: Context) -> list[Any]:
+        """A worker is sent them, and so needs no power flow of its own."""
+        is_known = self.name in context.lazy_rows
+        return context.lazy_rows[self.name] if is_known else self.ac(context).rows()
 
     def _blank_details(self, feeder: Feeder) -> pb.LindistflowDetails:
         details, band = pb.LindistflowDetails(), Band.allowed(feeder, self.options)
@@ -112,7 +165,7 @@ class Lindistflow(Formulation[pb.Lindistflow]):
                 bus=bus, phase=phase, lowest=np.inf, min_voltage=low, max_voltage=high
             )
         for span in feeder.spans.values():
-            for near, far in zip(span.near.tolist(), span.far.tolist(), strict=True):
+            for far, near in zip(span.far.tolist(), itertools.cycle(span.near.tolist())):
                 details.nodes[far].fed_from = span.near_bus
                 details.nodes[far].depth = details.nodes[near].depth + 1
         return details

@@ -44,6 +44,7 @@ class TransformerPolygon(Formulation[pb.TransformerPolygon]):
     name = "transformer_polygon"
     options_type = pb.TransformerPolygon
     holds_in_contingencies = True
+    needs_every_site = False
 
     @classmethod
     def needed_by(cls, study: Study) -> bool:
@@ -83,6 +84,10 @@ class TransformerPolygon(Formulation[pb.TransformerPolygon]):
         inverters.operate_inverters(self.options.inverters, site, self.polygon)
 
     def operate(self, operation: Operation) -> None:
+        if operation.context.topology.is_ac:
+            # The full power flow holds the ratings along with the voltages, so only kvar is traced.
+            _ = operation.reactive_flows
+            return
         for branch in _rated(operation.context.study):
             reactive = operation.by_phase(branch, reactive=True)
             key = operation.wires.key_in(branch, "rating_kva", operation.contingency)
@@ -149,7 +154,7 @@ class TransformerPolygon(Formulation[pb.TransformerPolygon]):
 
     def check_period(self, period: PeriodReplay) -> None:
         records = period.plan.memory.setdefault(self.name, {})
-        for branch in _rated(period.context.study):
+        for branch in () if period.context.topology.is_ac else _rated(period.context.study):
             scope, factor = period.owned_by(branch=branch.name), self.loading_factor(branch)
             reactive = period.by_phase(branch, reactive=True)
             powers = {p: kw + 1j * reactive[p] for p, kw in period.by_phase(branch).items()}
@@ -201,6 +206,8 @@ class TransformerPolygon(Formulation[pb.TransformerPolygon]):
         """A limit that is not reached can only matter by having changed a yes-or-no decision."""
         is_stepped = any(a.is_lumpy or a.spec.unit_kw for a in context.assets)
         if not result.HasField("gap") or is_stepped or result.upgrades or context.contingencies:
+            return False
+        if context.topology.is_ac:
             return False
         return result.gap <= context.study.solver.gap and all(
             seen.peak_loading

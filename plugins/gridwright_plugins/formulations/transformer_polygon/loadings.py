@@ -6,9 +6,9 @@ import numpy as np
 
 from gridwright.api import Array, PeriodReplay, Phasors
 from gridwright.plugins.v1 import transformer_polygon_pb2 as pb
+from gridwright_plugins.powerflow.durations import duration_curve
 
 _ROUNDING = 1e-5
-_CURVE_POINTS = np.linspace(0.0, 1.0, 21)
 
 
 def record(
@@ -26,7 +26,7 @@ def record(
         loading.peak_loading, loading.rating_kva = worst.max(), rating[int(step)]
         loading.peak_at, loading.phase = period.when(int(step)), list(powers)[phase]
         loading.is_reverse = bool(power[phase, step].real < 0)
-        loading.duration_curve[:] = _duration_curve(worst, hours).tolist()
+        loading.duration_curve[:] = duration_curve(worst, hours).tolist()
 
 
 def overloads(details: pb.TransformerPolygonDetails) -> list[pb.BranchLoading]:
@@ -39,10 +39,3 @@ def in_words(overloaded: list[pb.BranchLoading]) -> str:
     """Return the worst overloads as a phrase."""
     listed = ", ".join(f"{b.branch} to {b.peak_loading:.0%}" for b in overloaded[:10])
     return f"overloads {len(overloaded)} branch(es): {listed}{', ...' * (len(overloaded) > 10)}"
-
-
-def _duration_curve(values: Array, hours: Array) -> Array:
-    order = np.argsort(-values)
-    elapsed = hours[order].cumsum()
-    positions = np.searchsorted(elapsed, _CURVE_POINTS * elapsed[-1])
-    return values[order][np.minimum(positions, len(order) - 1)].round(4)

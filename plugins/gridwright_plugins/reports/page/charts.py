@@ -7,7 +7,7 @@ from html import escape
 
 import numpy as np
 
-from gridwright.api import Array, Bars, Chart, HeatMap, Marks
+from gridwright.api import Array, Bars, Chart, HeatMap, Map, Marks
 from gridwright_plugins.reports.page.axes import Axis, Frame, text
 
 _PALETTE = (
@@ -98,6 +98,35 @@ def draw_heat_map(heat: HeatMap) -> str:
     size = f'viewBox="0 0 {_WIDE} {bottom + 22}"'
     svg = f'<svg {size} role="img" aria-label="{escape(heat.title)}">{"".join(drawn)}</svg>'
     return _figure(heat.title, svg, [(heat.unit, _RED, "bars")])
+
+
+def draw_map(plan: Map) -> str:
+    """Return a figure of lines and points, as large as fits. A limit is a thick red line."""
+    width, height, border = (_NARROW, _NARROW, 14) if plan.narrow else (_WIDE, 560, 40)
+    shapes = [
+        (marks, np.asarray(marks.x, float), np.asarray(marks.y, float)) for marks in plan.marks
+    ]
+    xs, ys = (np.concatenate([shape[axis] for shape in shapes]) for axis in (1, 2))
+    spreads = np.array([np.nanmax(each) - np.nanmin(each) for each in (xs, ys)])
+    scales = (np.array([width, height]) - 2 * border) / np.maximum(
+        spreads, 1e-9 * (spreads.max() or 1)
+    )
+    scales = scales.min().repeat(2) if plan.to_scale else np.minimum(scales, [120, 60])
+    left, height = (width - spreads[0] * scales[0]) / 2, round(spreads[1] * scales[1]) + 2 * border
+    drawn, legend = list[str](), Legend()
+    for place, (marks, x, y) in enumerate(shapes):
+        x, y = left + (x - np.nanmin(xs)) * scales[0], border + (np.nanmax(ys) - y) * scales[1]
+        is_limit, number = marks.style == "limit", place if marks.colour is None else marks.colour
+        colour = _RED if is_limit else _colour(number)
+        if marks.style == "points":
+            drawn.append(_draw(marks, colour, x, y, y, 0.0))
+        elif len(x):
+            pen = f'stroke="{colour}" stroke-width="{4 if is_limit else 1 if number < 0 else 2.5}"'
+            drawn.append(f'<path fill="none" stroke-linecap="round" {pen} d="{_path(x, y)}"/>')
+        legend += [(marks.name, colour, "line" if is_limit else marks.style)] * bool(len(x))
+    size = f'viewBox="0 0 {width} {height}"'
+    svg = f'<svg {size} role="img" aria-label="{escape(plan.title)}">{"".join(drawn)}</svg>'
+    return _figure(plan.title, svg, legend, plan.narrow)
 
 
 def _colour(place: int) -> str:

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from importlib import resources
 
-from gridwright.api import Bars, Chart, Figures, HeatMap, Listing, Part, Section
-from gridwright_plugins.reports.page.charts import draw_bars, draw_chart, draw_heat_map
+from gridwright.api import Bars, Chart, Figures, HeatMap, Listing, Map, Part, Section
+from gridwright_plugins.reports.page.charts import draw_bars, draw_chart, draw_heat_map, draw_map
 
 _MOST_ROWS = 40
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -39,6 +39,8 @@ def _part(part: Part) -> str:
         return draw_chart(part)
     if isinstance(part, Bars):
         return draw_bars(part) if part.categories else ""
+    if isinstance(part, Map):
+        return draw_map(part)
     if isinstance(part, HeatMap):
         return draw_heat_map(part)
     if isinstance(part, Listing):

@@ -90,7 +90,7 @@ def _voltage(details: LindistflowDetails) -> Iterator[Part]:
         Marks("lowest", depth, [node.lowest for node in nodes], "points", colour=0, radii=3.0),
         Marks("limits at most buses", ends, [low] * 3 + [high] * 3, "limit"),
     ]
-    title = "The range at each bus and phase, by the linear model"
+    title = "The range at each bus and phase" + ", by the linear model" * (not details.is_ac)
     yield Chart(title, "Branches from the source", "Voltage, per unit", marks, from_zero=False)
     rows = [
         [f"{n.bus} {n.phase}", n.lowest_at, n.highest_at, f"{n.lowest:.4f}", f"{n.highest:.4f}"]
