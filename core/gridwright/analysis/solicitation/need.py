@@ -12,8 +12,10 @@ from gridwright.analysis.solicitation.overloads import Limit, Loading, Overloads
 from gridwright.errors import GridwrightError
 from gridwright.explain.shortfall import clock_hours
 from gridwright.study.calendar import Steps, format_stamp
+from gridwright.study.series import series_warnings
 from gridwright.system.context import Context
 from gridwright.system.futures.tree import Period
+from gridwright.system.slips import flow_warnings
 from gridwright.v1.solicitation_pb2 import BranchNeed, Need, NeedCell
 
 
@@ -50,7 +52,8 @@ def find_need(context: Context, cancelled: Callable[[], bool] = lambda: False) -
         need.needs.extend(_in_year(overloads, year))
     order = {branch.name: place for place, branch in enumerate(context.study.network.branches)}
     need.needs.sort(key=lambda n: (order.get(n.branch, -1), n.reverse, n.lost, n.year))
-    need.warnings.extend([*context.warnings(), *overloads.warnings])
+    need.warnings.extend(series_warnings(context.study, context.series))
+    need.warnings.extend([*flow_warnings(context), *overloads.warnings])
     if any(f.holds_in_contingencies for f in overloads.context.formulations):
         need.warnings.append("The need includes the study's robust margins, as the plan does.")
     if len(overloads.context.steps) < len(context.series.calendar):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from gridwright.algebra.program import Label
 from gridwright.system.scope import PeriodScope, SiteScope, UnitScope
-from gridwright.system.slips.forecast import forecast_warnings
+from gridwright.system.slips.forecast import hidden_peak_warnings, megawatt_warnings
 from gridwright.system.slips.money import has_other_money, money_warnings
 from gridwright.system.slips.omissions import free_capacity_warnings, free_energy_warnings
 from gridwright.system.slips.power import rating_warnings, size_warnings
@@ -38,8 +38,18 @@ def slip_warnings(context: Context) -> Iterator[str]:
     yield from rating_warnings(context)
     yield from size_warnings(context)
     yield from share_warnings(study)
-    yield from forecast_warnings(context)
+    yield from hidden_peak_warnings(context)
+    yield from megawatt_warnings(context)
     yield from _technology_warnings(context, prices)
+
+
+def flow_warnings(context: Context) -> Iterator[str]:
+    """Yield only the slips that bear on loads and ratings, for what looks at no money."""
+    yield from load_warnings(context.study)
+    yield from noon_warnings(context)
+    yield from rating_warnings(context)
+    yield from share_warnings(context.study)
+    yield from megawatt_warnings(context)
 
 
 def _technology_warnings(context: Context, prices: dict[str, float]) -> Iterator[str]:

@@ -15,8 +15,8 @@ _KW_PER_PEAK = 1000.0
 """A part that never reaches this share of its site's load is likely in MW."""
 
 
-def forecast_warnings(context: Context) -> Iterator[str]:
-    """Yield the peaks that a stage hides, and those that look to be in MW."""
+def hidden_peak_warnings(context: Context) -> Iterator[str]:
+    """Yield the peaks that a stage hides."""
     study, stages = context.study, [stage.years.tolist() for stage in context.stages]
     for site, year, last, kw in hidden_peaks(study, context.series, stages):
         yield (
@@ -24,7 +24,11 @@ def forecast_warnings(context: Context) -> Iterator[str]:
             f"than in {year_name(study.horizon, last)}, which stands for that stage. Set "
             "horizon.stage_years to 1, so that the plan meets it."
         )
-    for number, site in enumerate(study.sites):
+
+
+def megawatt_warnings(context: Context) -> Iterator[str]:
+    """Yield the peaks in kW that look to be in MW."""
+    for number, site in enumerate(context.study.sites):
         for position, part in enumerate(site.loads):
             peak, whole = max(part.peak_kw, default=0.0), context.typical_kw(site.name)
             if 0 < peak * _KW_PER_PEAK <= whole:
