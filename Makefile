@@ -6,7 +6,7 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 COMPILE := $(BIN)/python -m compileall -q core plugins services clients/python clients/cli
 unexport PYTHONDONTWRITEBYTECODE
 
-BENCHMARKS ?= cross_check site_case site_rules hard_tariffs hospital full_size growth hedging bilevel cluster large_tree scenario_scaling \
+BENCHMARKS ?= cross_check everyday site_case site_rules hard_tariffs hospital full_size growth hedging bilevel cluster large_tree scenario_scaling \
 	solicitation feeder_123 service_load service_flood prices backtest load_years reading batch
 
 .PHONY: install dev demo test test-lowest lint format proto reference promise bench
@@ -76,5 +76,11 @@ promise: dev
 	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv-peers/bin/python --requirement $<
 	touch $@
 
-bench: dev .venv-peers/installed
+.venv-released/installed: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv-released
+	git archive --prefix source/ 700d627 | tar -x -C .venv-released
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv-released/bin/python --constraint constraints.txt .venv-released/source
+	touch $@
+
+bench: dev .venv-peers/installed .venv-released/installed
 	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit; done

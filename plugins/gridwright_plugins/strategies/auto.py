@@ -67,7 +67,8 @@ class Auto(Strategy[Empty]):
                 else replace(outcome, limit=again.limit)
             )
         if name == "benders" and outcome.status is Status.OPTIMAL and rows <= _ONE_SOLVE_ROWS:
-            return _finished(problem, outcome, run)
+            is_slow = _has_long_budget(problem, problem.block(problem.block_count - 1))
+            return outcome if is_slow else _finished(problem, outcome, run)
         return outcome
 
 
@@ -85,7 +86,8 @@ def _choose(problem: Problem, run: Run) -> tuple[int, str, str]:
     size = f"about {rows:,} rows in {count:,} block{'s' * (count > 1)}"
     if run.solver().capabilities.duals and rows <= _BY_SITE_ROWS and _has_many_sites(last):
         return rows, "by_site", f"{size} are those of many sites, which meet only in some limits"
-    if rows <= (_BRANCH_AND_CUT_ROWS if master.has_integers else _ONE_SOLVE_ROWS) or count == 1:
+    is_hard = master.has_integers or _has_long_budget(problem, last)
+    if rows <= (_BRANCH_AND_CUT_ROWS if is_hard else _ONE_SOLVE_ROWS) or count == 1:
         return rows, "direct", f"{size} are quickest solved whole"
     if last.has_own_integers:
         return rows, "direct", _INTEGER_OPERATION
@@ -95,6 +97,12 @@ def _choose(problem: Problem, run: Run) -> tuple[int, str, str]:
     if np.isinf(master.lower[last.links]).sum() > 1 and rows <= _IN_MEMORY_ROWS:
         return rows, "direct", "each block has several totals that other rows depend on"
     return rows, "benders", f"{size} meet only in the investments"
+
+
+def _has_long_budget(problem: Problem, block: Block) -> bool:
+    """Whether a long block's cost has a budget, as under CVaR. Interior point then crawls."""
+    budgets = np.isinf(problem.master.lower[block.links]).sum()
+    return bool(budgets == 1 and block.program.row_count > _BRANCH_AND_CUT_ROWS)
 
 
 def _has_many_sites(block: Block) -> bool:

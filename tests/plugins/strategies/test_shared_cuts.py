@@ -22,7 +22,8 @@ def growing_site(fuel_price=None, days=6, years=8):
     load = 60 + 40 * np.sin((hours % 24 - 12) / 12 * np.pi) + 10 * rng.random(len(hours))
     technologies = [
         {"name": "pv", "type": "solar", "profile": "sun", "cost_per_kw": 700, "max_kw": 200},
-        {"name": "b", "type": "storage", "cost_per_kw": 200, "cost_per_kwh": 150},
+        {"name": "b", "type": "storage", "cost_per_kw": 200, "cost_per_kwh": 150}
+        | {"charge_efficiency": 0.9},
     ]
     if fuel_price:
         engine = {"name": "engine", "type": "generator", "cost_per_kw": 900, "max_kw": 20}
@@ -105,3 +106,23 @@ def test_a_later_solve_of_a_series_reuses_the_cuts_and_keeps_to_its_own_limits(m
     study.sites[0].load_growth = 0.01
     changed = engine.solve(study, reflect=False)
     assert changed.objective == pytest.approx(solved(study, strategy="direct").objective, rel=1e-4)
+
+
+def test_a_plan_is_bounded_from_above_without_solving_every_block(monkeypatch):
+    """With the sizes held, each year's load lies between its neighbours'."""
+    blended, blend = [], subproblem.Section.blend
+    monkeypatch.setattr(
+        subproblem.Section, "blend", lambda *a: blended.append(blend(*a)) or blended[-1]
+    )
+    study = growing_site(years=10)
+    for technology in study.sites[0].technologies:
+        technology.build_years.append(1)
+    plan = solved(study, strategy="benders", workers=1, gap=1e-3)
+    assert sum(blended) >= 3
+    assert (
+        plan.bound
+        <= solved(study, strategy="direct").objective * (1 + 1e-7)
+        <= plan.objective * (1 + 2e-7)
+    )
+    assert plan.objective <= plan.result.audit.solver_objective * (1 + 1e-9)
+    assert not any("same step" in warning for warning in plan.result.warnings)

@@ -62,8 +62,16 @@ class Piece:
 
     def signature(self, links: Array) -> Array:
         """Return a sketch of its sides and costs. Few pivots lie between two like programs."""
+        return np.append(np.arcsinh(self.probed_sides(links)), self._probed_prices)
+
+    def probed_sides(self, links: Array) -> Array:
+        """Return the sides of the few rows that its kind compares."""
         sides, coupling = self._probed_sides
-        return np.append(np.arcsinh(sides - coupling @ links), self._probed_prices)
+        return np.asarray(sides - coupling @ links)
+
+    def admits(self, links: Array, values: Array) -> bool:
+        """Whether values are a dispatch of it under these links."""
+        return self._held(links).violation(values) <= _NO_SHORTFALL / 10
 
     def repriced(self, links: Array, other: Program, solved: Solution) -> tuple[Array, float]:
         """Return the duals of a piece with other costs made to fit these, and the bound they prove.

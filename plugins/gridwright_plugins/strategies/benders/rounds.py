@@ -42,6 +42,7 @@ _ERROR_OF_GAP = 0.15
 """A round may leave this share of the open gap unknown."""
 _PASSES_BETWEEN_PLANS = 4
 _FIRST_ERROR = 1e-3
+_SLACK_OF_GAP = 0.1
 _AIM_OF_GAP = 0.6
 """A plan that was priced in part must seem this close before it is priced in full."""
 
@@ -220,7 +221,8 @@ class Rounds:
         integer = master.base.integer[: master.width]
         plan = np.where(integer, np.round(plan[: master.width]), plan[: master.width]) + 0.0
         kept = [trial.point for trial in (self.best, self.centre) if trial]
-        accuracy = Accuracy(error / self._magnitude, self._penalty / self._magnitude)
+        slack = _SLACK_OF_GAP * self._run.limits.gap
+        accuracy = Accuracy(error / self._magnitude, self._penalty / self._magnitude, slack)
         pricings = self._oracle.price(number, plan, kept, master.least_costs(plan), accuracy)
         self._shortfall = max(pricing.shortfall for pricing in pricings)
         is_exact = all(pricing.is_exact for pricing in pricings)

@@ -36,6 +36,8 @@ class Answer:
     """By part, in money."""
     shortfall: float
     """How far the links are from some that can operate, in typical sizes."""
+    is_blend: bool = False
+    """Whether it only mixes other pieces' dispatches, which bounds its cost from above."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +123,29 @@ class Section:
         self._answers[self.links.tobytes()] = answer
         return Lesson(self, found, prices, rays)
 
+    def blend(self, others: Sequence[Section], slack: float) -> bool:
+        """Answer by mixing the dispatches of its kind, if that costs at most a share above its cuts.
+
+        Where its sides lie between theirs, the same mix of their dispatches is a dispatch of its own.
+        """
+        answers = [other.answer for other in others if other.answer]
+        sides = np.array(
+            [np.append(each.piece.probed_sides(each.links), 1.0) for each in (self, *others)]
+        )
+        weights = np.linalg.lstsq(sides[1:].T, sides[0], rcond=1e-10)[0]
+        if weights.min() < -1e-9 or np.abs(weights @ sides[1:] - sides[0]).max() > 1e-7:
+            return False
+        own = self.piece.own
+        values = (weights @ np.array([answer.values for answer in answers])).clip(
+            own.lower, own.upper
+        )
+        costs = np.bincount(self._column_parts, own.cost * values).astype(float) * self._block.money
+        if costs.sum() - self.least.sum() > slack * abs(costs.sum()):
+            return False
+        if is_feasible := self.piece.admits(self.links, values):
+            self._answers[self.links.tobytes()] = Answer(values, costs, 0.0, is_blend=True)
+        return is_feasible
+
     def may_learn(self, lesson: Lesson) -> bool:
         """Whether a lesson's duals fit its costs, or can be proved to once they are refitted."""
         return lesson.teacher.cost_digest == self.cost_digest or len(self.parts) == 1
@@ -196,7 +221,9 @@ class Subproblem:
         values = np.zeros(len(self._own_units))
         for section in self.sections:
             section.move_to(links / self._link_units, ())
-            if section.answer is None:
+            answer = section.answer
+            # A mix may charge a battery while it discharges, which is no dispatch to hand on.
+            if answer is None or answer.is_blend:
                 section.solve(Limits())
             assert section.answer is not None
             values[section.columns] = section.answer.values

@@ -16,6 +16,8 @@ from gridwright_plugins.strategies.benders.subproblem import Lesson, Section
 
 _MOST_SHARED, _MOST_REPRICED = 6, 2
 """Of a round's lessons, each piece takes so many of the nearest."""
+_STRIDE = 3
+"""Of every so many pieces one is solved first, in the hope that those between need not be."""
 _REMEMBERED_TEACHERS, _REMEMBERED_MISSES = 24, 64
 _SAME, _UNKNOWN = 1e-6, 10.0
 """The least and the greatest novelty."""
@@ -25,9 +27,11 @@ class Accuracy(NamedTuple):
     """How closely a plan must be priced."""
 
     error: float
-    """The share of the cost's magnitude that may be left unknown. At 0, every piece is solved."""
+    """The share of the cost's magnitude that may be left unknown. At 0, every piece is priced."""
     penalty: float
     """What a shortfall of one typical size counts for, as such a share."""
+    slack: float
+    """The share by which a piece that is priced without a solve may be above its least cost."""
 
 
 class Survey:
@@ -42,6 +46,10 @@ class Survey:
         self._sections = sections
         magnitudes = np.array([section.magnitude for section in sections])
         self._weights = (magnitudes + 1e-6 * (magnitudes.sum() or 1.0)) / (magnitudes.sum() or 1.0)
+        numbers = np.arange(len(sections))
+        is_between = (numbers % _STRIDE > 0) & (numbers < len(sections) - 1)
+        self._turns = numbers + len(sections) * is_between
+        """The order in which to price them all. Short steps need the fewest pivots."""
         self._teachers: list[deque[Array]] = [deque(maxlen=_REMEMBERED_TEACHERS) for _ in sections]
         """By piece, the signatures of the programs whose cuts it holds."""
         self._misses: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED_MISSES)
@@ -66,8 +74,11 @@ class Survey:
                     expected = np.where(unbounded, expected, -1.0)
                 place = int(np.where(waiting, expected, -1.0).argmax())
                 self._teach(place)
-            else:  # Neighbours in turn need the fewest pivots.
-                place = int(waiting.argmax())
+            else:
+                place = int(np.where(waiting, self._turns, np.inf).argmin())
+                if self._blend(place, accuracy.slack):
+                    waiting[place] = False
+                    continue
             lesson, miss = _solve(sections[place], accuracy.penalty, limits)
             if accuracy.error and novelty[place] < _UNKNOWN:
                 self._misses.append((novelty[place] + _SAME, miss))
@@ -80,6 +91,18 @@ class Survey:
         self._teach_all(waiting)
         lessons, self._lessons = [lesson for lesson, *_ in self._lessons], []
         return lessons
+
+    def _blend(self, place: int, slack: float) -> bool:
+        """Try to price a piece by the nearest ones that were solved on either side of it."""
+        sections = self._sections
+        solved = [
+            number
+            for number in range(max(place - _STRIDE, 0), min(place + _STRIDE + 1, len(sections)))
+            if (answer := sections[number].answer) and not (answer.is_blend or answer.shortfall)
+        ]
+        ends = [n for n in solved if n < place][-1:] + [n for n in solved if n > place][:1]
+        self._teach(place)
+        return bool(ends) and sections[place].blend([sections[number] for number in ends], slack)
 
     def _expected_misses(self, novelty: Array) -> Array:
         if not self._misses:
