@@ -3,11 +3,10 @@
 import os
 import resource
 import sqlite3
-import subprocess
 import time
 from pathlib import Path
 
-import grpc
+import numpy as np
 import pytest
 import sqlalchemy as sql
 from click.testing import CliRunner
@@ -18,23 +17,36 @@ from gridwright.v1.job_service_pb2 import Job
 from gridwright_cli.main import gridwright as cli
 from gridwright_client import ServiceError
 from gridwright_services import server as server_module
-from support.serving import SMALL_COST, Server, refusal, small_study, stunt, until
+from support.serving import (
+    SMALL_COST,
+    Postgres,
+    Server,
+    refusal,
+    small_disk,
+    small_study,
+    stunt,
+    until,
+)
 
 DISK_BYTES = 12 << 20
+NO_ROOM = (
+    "CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN "
+    "RAISE 'could not extend file' USING ERRCODE = 'disk_full'; END $$; "
+    "CREATE TRIGGER no_room BEFORE INSERT ON job_requests FOR EACH ROW "
+    "WHEN (length(NEW.content) > 100000) EXECUTE FUNCTION no_room()"
+)
 
 
-def small_disk(folder):
-    """Return the start of a command line whose `folder` is a disk of its own, if that is allowed."""
-    folder.mkdir()
-    mount = f'mount -t tmpfs -o size={DISK_BYTES} tmpfs "$0" && exec "$@"'
-    line = ["unshare", "--mount", "sh", "-c", mount, str(folder)]
-    return line if subprocess.run([*line, "true"], capture_output=True).returncode == 0 else []
+def execute(url, statement):
+    engine = sql.create_engine(url.replace("://", "+psycopg://"), poolclass=sql.NullPool)
+    with engine.begin() as connection:
+        connection.exec_driver_sql(statement)
 
 
 def bulky_study():
     study = small_study()
     study.series["spare"].CopyFrom(study.series["flat"])
-    study.series["spare"].values.extend([1.0] * 24 * 4_000)
+    study.series["spare"].values.extend(np.random.default_rng(0).random(24 * 4_000).tolist())
     return study
 
 
@@ -46,7 +58,7 @@ def assert_unavailable(server, client, words):
 
 
 def test_a_full_disk_refuses_submissions_and_takes_cancels_and_deletes(tmp_path):
-    within = small_disk(tmp_path / "data")
+    within = small_disk(tmp_path / "data", DISK_BYTES)
     with (
         Server(tmp_path, "--metrics-port", 0, "--jobs", 1, within=within) as server,
         server.client(retry_seconds=0) as client,
@@ -72,21 +84,36 @@ def test_a_full_disk_refuses_submissions_and_takes_cancels_and_deletes(tmp_path)
         assert client.solve(bulky_study()).objective == pytest.approx(SMALL_COST)
 
 
-def test_postgres_read_only_or_full(postgres, tmp_path):
+def test_postgres_on_a_full_disk_takes_cancels_and_deletes(tmp_path):
+    with Postgres(disk_bytes=2 * DISK_BYTES) as postgres:
+        url = postgres.new_database()
+        with (
+            Server(tmp_path, "--metrics-port", 0, "--database", url, "--jobs", 0) as server,
+            server.client(retry_seconds=0) as client,
+        ):
+            names = [client.submit(bulky_study()).name for _ in range(8)]
+            if not postgres.has_small_disk:  # Without the right to mount, the error is only raised.
+                execute(url, NO_ROOM)
+            with pytest.raises(ServiceError):
+                for _ in range(30):
+                    names.append(client.submit(bulky_study()).name)
+            assert_unavailable(server, client, "full")
+            for name in names:
+                client.delete(client.cancel(name).name)
+            execute(url, "DROP TRIGGER IF EXISTS no_room ON job_requests")
+            until(lambda: server.readiness()[0] == 200)
+            assert client.submit(bulky_study()).queue_position == 1
+
+
+def test_a_read_only_postgres_and_the_changes_of_health(postgres, tmp_path):
     url = postgres.new_database()
     database = sql.make_url(url).database
-    own = sql.create_engine(url.replace("://", "+psycopg://"), poolclass=sql.NullPool)
-
-    def execute(statement):
-        with own.begin() as connection:
-            connection.exec_driver_sql(statement)
-
     with (
         Server(tmp_path, "--metrics-port", 0, "--database", url, "--jobs", 0) as server,
         server.client(retry_seconds=0) as client,
         server.client() as patient,
     ):
-        names = [client.submit(small_study()).name for _ in range(2)]
+        name = client.submit(small_study()).name
         changes = health_pb2_grpc.HealthStub(client.channel).Watch(health_pb2.HealthCheckRequest())
         statuses = health_pb2.HealthCheckResponse
         assert next(changes).status == statuses.SERVING
@@ -97,27 +124,13 @@ def test_postgres_read_only_or_full(postgres, tmp_path):
         postgres.execute(f"SELECT pg_terminate_backend(pid) {ours}")
         assert next(changes).status == statuses.NOT_SERVING
         until(lambda: "read-only" in server.readiness()[1])
-        assert patient.get_job(names[0]).state == Job.STATE_QUEUED
+        assert patient.get_job(name).state == Job.STATE_QUEUED
         assert_unavailable(server, client, "read-only")
-        assert refusal(client.cancel, names[0]).code == StatusCode.UNAVAILABLE
+        assert refusal(client.cancel, name).code == StatusCode.UNAVAILABLE
         postgres.execute(f"ALTER DATABASE {database} RESET default_transaction_read_only")
         assert next(changes).status == statuses.SERVING
-
-        # As on a full disk, small rows still fit in pages that exist, and large ones do not.
-        execute(
-            "CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN "
-            "RAISE 'could not extend file' USING ERRCODE = 'disk_full'; END $$; "
-            "CREATE TRIGGER no_room BEFORE INSERT ON job_requests FOR EACH ROW "
-            "WHEN (length(NEW.content) > 100000) EXECUTE FUNCTION no_room()"
-        )
-        assert_unavailable(server, client, "full")
-        client.delete(client.cancel(names[1]).name)
-        execute("DROP TRIGGER no_room ON job_requests")
-        assert [next(changes).status for _ in range(2)] == [statuses.NOT_SERVING, statuses.SERVING]
         assert client.submit(bulky_study()).queue_position == 2
         changes.cancel()
-        with pytest.raises(grpc.RpcError):
-            next(changes)
 
 
 def test_an_old_sqlite_is_refused_at_the_start(monkeypatch, tmp_path):

@@ -87,6 +87,18 @@ def free_port():
         return listener.getsockname()[1]
 
 
+def small_disk(folder, size, owner="root"):
+    """Return the start of a command line whose `folder` is a disk of its own, if that is allowed."""
+    folder.mkdir()
+    mount = f'mount -t tmpfs -o size={size},uid=$(id -u {owner}),mode=700 tmpfs "$0" && exec "$@"'
+    line = ["unshare", "--mount", "sh", "-c", mount, str(folder)]
+    may_mount = (
+        shutil.which("unshare")
+        and not subprocess.run([*line, "true"], capture_output=True).returncode
+    )
+    return line if may_mount else []
+
+
 class Server:
     """`gridwright serve` in its own process, with the plugins of `service_lab` installed."""
 
@@ -149,12 +161,17 @@ class Server:
 class Postgres:
     """A throwaway PostgreSQL, or the one at GRIDWRIGHT_TEST_POSTGRES."""
 
+    def __init__(self, disk_bytes=None):
+        self._disk_bytes, self.has_small_disk = disk_bytes, False
+
     def __enter__(self):
         pytest.importorskip("psycopg", reason="the postgres extra is not installed")
         self._cleanup = contextlib.ExitStack()
         self._url = sql.make_url(os.environ.get("GRIDWRIGHT_TEST_POSTGRES") or self._start())
         admin = self._url.set(drivername="postgresql+psycopg")
         self._admin = sql.create_engine(admin, isolation_level="AUTOCOMMIT", poolclass=sql.NullPool)
+        if self.has_small_disk:
+            self.execute(f"CREATE TABLESPACE small LOCATION '{self._disk}'")
         return self
 
     def __exit__(self, *_):
@@ -166,7 +183,7 @@ class Postgres:
 
     def new_database(self):
         name = f"gridwright_test_{uuid.uuid4().hex}"
-        self.execute(f"CREATE DATABASE {name}")
+        self.execute(f"CREATE DATABASE {name}" + " TABLESPACE small" * self.has_small_disk)
         self._cleanup.callback(self.execute, f"DROP DATABASE {name} WITH (FORCE)")
         return self._url.set(database=name).render_as_string(hide_password=False)
 
@@ -180,12 +197,25 @@ class Postgres:
         if user:
             shutil.chown(folder, user)
 
-        def run(program, *arguments):
-            line = [Path(initdb).with_name(program), "-D", f"{folder}/data", *arguments]
-            subprocess.run(line, user=user, cwd=folder, check=True, capture_output=True)
+        self._disk, within = Path(folder) / "small", []
+        if self._disk_bytes and user and (mount := small_disk(self._disk, self._disk_bytes, user)):
+            self.has_small_disk, within = True, [*mount, "setpriv", f"--reuid={user}"]
+
+        def run(program, *arguments, within=()):
+            line = [*within, Path(initdb).with_name(program), "-D", f"{folder}/data", *arguments]
+            given = None if within else user
+            subprocess.run(line, user=given, cwd=folder, check=True, capture_output=True)
 
         run("initdb", "--no-sync", "--auth=trust", "--username=tester", "-E", "UTF8", "--no-locale")
-        run("pg_ctl", "start", "-l", f"{folder}/log", "-o", f"-h 127.0.0.1 -p {port} -k ''")
+        run(
+            "pg_ctl",
+            "start",
+            "-l",
+            f"{folder}/log",
+            "-o",
+            f"-h 127.0.0.1 -p {port} -k ''",
+            within=within,
+        )
         self._cleanup.callback(run, "pg_ctl", "stop", "-m", "immediate")
         return f"postgresql://tester@127.0.0.1:{port}/postgres"
 

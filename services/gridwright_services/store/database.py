@@ -50,7 +50,8 @@ class Database:
                 yield connection
                 connection.commit()
         except FullStoreError:
-            self.refused_bytes, self.has_garbage = max(growth, self.refused_bytes, 1), True
+            self.has_garbage |= not self.refused_bytes
+            self.refused_bytes = max(growth, self.refused_bytes, 1)
             raise
 
     def now(self) -> sql.ColumnElement[float]:

@@ -78,7 +78,11 @@ class Sqlite:
         with self._one_writer:
             self._spend_reserve_if_full()
             with self.engine.connect() as connection:
-                if growth:
+                try:
+                    if growth:
+                        self._require_room(connection, growth)
+                except FullStoreError:
+                    _pragma(connection, "wal_checkpoint(TRUNCATE)")  # The log may hold the room.
                     self._require_room(connection, growth)
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
                 yield connection
