@@ -26,6 +26,7 @@ from gridwright.solving.run import Resources
 from gridwright.v1 import batch_pb2 as pb
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
+from gridwright.v1.sweep_pb2 import Sweep
 
 MOST_STUDIES = 10_000
 _Row = pb.RankedStudies.Row
@@ -126,7 +127,7 @@ class _Solver:
 
 
 def _failure(cause: str) -> _Row:
-    return _Row(run={"recommendation": cause})
+    return _Row(run=Sweep.Run(recommendation=cause))
 
 
 def _summary(result: Result) -> _Row:
