@@ -38,8 +38,8 @@ def chosen_days(time: Time, table: SeriesTable, strain: Strain) -> Time:
     paths = {f"time.choose_days.keep_days[{n}]": date for n, date in enumerate(choice.keep_days)}
     dates = np.array(list(days))
     kept = np.flatnonzero(np.isin(dates, checked_dates(paths, calendar)))
-    played_by = _stand_ins(choice, table, strain, list(days.values()))
-    # These leave their clusters as they are, so that adding a day takes no other away.
+    played_by = _stand_ins(choice, table, strain, list(days.values()), kept)
+    # Their clusters are not formed again, so adding a day changes little else.
     played_by[kept] = kept
     weight = calendar_weight(time, calendar) * calendar.days / len(days)
     written = every_step(time)
@@ -52,7 +52,7 @@ def chosen_days(time: Time, table: SeriesTable, strain: Strain) -> Time:
 
 
 def _stand_ins(
-    choice: DayChoice, table: SeriesTable, strain: Strain, days: list[Indices]
+    choice: DayChoice, table: SeriesTable, strain: Strain, days: list[Indices], kept: Indices
 ) -> Indices:
     """Return, for each day, the day that stands for it."""
     calendar, width = table.calendar, 1440 // table.calendar.step_minutes
@@ -61,7 +61,8 @@ def _stand_ins(
     shapes = [values[grid] / (np.abs(values).max() or 1.0) for values in series]
     features = np.hstack([*shapes, np.zeros((len(days), 1))])
     is_weekend = calendar.weekday[grid[:, 0]] >= 5
-    is_regular = np.array([len(day) == width for day in days])
+    may_lead = np.array([len(day) == width for day in days])
+    may_lead[kept] = False  # They count once.
     peaks = [total[grid].max(axis=1) for total in strain.totals]
     is_hardest = np.isin(calendar.dates[grid[:, 0]], calendar.dates[list(strain.peak_steps)])
     groups = calendar.month[grid[:, 0]] if choice.per_month else np.zeros(len(days))
@@ -74,7 +75,7 @@ def _stand_ins(
         if len(members):
             energy = np.hstack([_shares(each, grid[members]) for each in (series, strain.loads)])
             clusters = _Clusters(features[members], is_weekend[members], choice)
-            clusters.keep_energy(energy @ energy.T, is_regular[members])
+            clusters.keep_energy(energy @ energy.T, may_lead[members])
             played_by[members] = members[clusters.played_by]
     return played_by
 

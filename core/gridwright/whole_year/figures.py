@@ -78,6 +78,11 @@ def _write_whole_year(first: Context, last: Round, rounds: int, run: Run, result
         f"Over the whole year, {violation.message} Tighten it by that much, or model every step."
         for violation in year.audit.violations[:3]
     )
+    if found.is_wear_held:
+        result.warnings.append(
+            "The best use of storage that wears was not proven over the whole year, so that year's "
+            "cost may be a little too high; `gridwright assess --whole-year` finds it."
+        )
     if found.doubt > run.limits.gap * abs(year.objective):
         result.warnings.append(
             f"The dispatch of the whole year was not proven in the time allowed, and the best may "

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,15 +24,21 @@ from gridwright.audit.verdict import audit
 from gridwright.errors import GridwrightError
 from gridwright.model.model import Model
 from gridwright.model.readout import write_layout, write_plan
+from gridwright.settling import settle
 from gridwright.solving.held import Operator
 from gridwright.solving.run import Run
+from gridwright.system.context import Context
+from gridwright.system.fixed import DECISIONS
 from gridwright.system.streams import COST_TOTAL
 from gridwright.v1 import result_pb2
+from gridwright.v1.plan_pb2 import FixedPlan
 from gridwright.v1.result_pb2 import Result
+from gridwright.v1.study_pb2 import Study
 from gridwright.whole_year.breaches import Breach, find_breaches
 
 _MOST_FAILURES = 3
 """Periods mostly fail on the same days, so a few tell what to add."""
+_WEAR_SECONDS = 30.0
 _QUICK_ROWS = 200_000
 _INTEGER_GAP, _INTEGER_SECONDS = 1e-3, 60.0
 
@@ -47,6 +55,8 @@ class Replay:
     breaches: list[Breach] = field(default_factory=list)
     doubt: float = 0.0
     """Money by which a better dispatch might cost less."""
+    is_wear_held: bool = False
+    """Whether storage may cycle less than it best would, as the chosen days planned."""
 
 
 def replay(year: Model, planned: Model, point: Point, run: Run) -> Replay:
@@ -92,6 +102,30 @@ def _replay(year: Model, planned: Model, point: Point, run: Run) -> Replay | Non
         return Replay(breaches=breaches)
     result = _audited(year, Point(np.nan_to_num(master), blocks[::-1]))
     return None if result is None else Replay(result, doubt=doubt)
+
+
+def with_budgets_freed(year: Model, held: Replay, run: Run) -> Replay:
+    """Where one year's use wears the next, find the best use with only the investments held."""
+    context, study, first = year.context, Study(), held.result
+    plugins: list[Any] = [*context.formulations, *(asset.technology for asset in context.assets)]
+    if first is None or not any(plugin.remembers for plugin in plugins):
+        return held
+    study.CopyFrom(context.original)
+    study.ClearField("solver")
+    lists = {kind: getattr(first, kind) for kind in DECISIONS}
+    study.fixed.CopyFrom(FixedPlan(**lists, no_other_technologies=True, no_other_wires=True))
+    now, result = time.monotonic(), Result()
+    deadline = min(run.limits.deadline, now + max(_WEAR_SECONDS, now - run.started))
+    run.progress("Finding the best use of storage that wears, on every step")
+    with contextlib.suppress(GridwrightError):
+        fixed = Context(study, context.registry)
+        aside = run.aside(replace(run.limits, deadline=deadline))
+        settle(fixed, replace(aside, options=fixed.study.solver), result)
+    is_proven = result.status == result_pb2.STATUS_OPTIMAL
+    if result.audit.passed and result.objective <= first.objective:
+        result.status = result_pb2.STATUS_OPTIMAL
+        held = Replay(result)
+    return held if is_proven else replace(held, is_wear_held=True)
 
 
 def _operate(

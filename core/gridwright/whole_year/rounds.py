@@ -18,7 +18,7 @@ from gridwright.v1 import result_pb2
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.time_pb2 import Time
 from gridwright.whole_year.missing_days import MissingDays
-from gridwright.whole_year.replay import Replay, UnfinishedError, replay
+from gridwright.whole_year.replay import Replay, UnfinishedError, replay, with_budgets_freed
 
 _MOST_ROUNDS, _MOST_DAYS = 10, 200
 """Beyond these, every step is modelled."""
@@ -51,7 +51,7 @@ def wants_replay(time: Time) -> bool:
 
 
 class Rounds:
-    """Each round models all the days of the one before, so they come to an end."""
+    """Each round keeps all the days that were added before it, so they come to an end."""
 
     def __init__(self, context: Context, run: Run) -> None:
         self._first, self._run = context, run
@@ -79,6 +79,8 @@ class Rounds:
                 self._run.method.progress.extend(progress)
                 break
             last = latest
+        if last.replay and last.replay.result and last.model.context.steps.sequence:
+            return replace(last, replay=with_budgets_freed(self.year, last.replay, self._run))
         return last
 
     def _context(self, time: Time) -> Context:

@@ -262,3 +262,33 @@ def test_a_fixed_plan_is_operated_period_by_period_at_the_cost_of_the_whole_prog
     study.fixed.investments[0].kw *= 0.9
     study.fixed.investments[0].kwh *= 0.9
     assert gridwright.solve(study).status == "infeasible"
+
+
+def test_chosen_days_include_an_outage_and_storage_lasts_through_its_night():
+    """Ten hours of 100 kW, across midnight, take 1,000 kWh."""
+    battery = {"name": "b", "type": "storage", "hours": 4, "cost_per_kwh": 1}
+    outages = {"critical_sites": ["s"], "outages": [{"start": "2025-01-21 19:00", "hours": 10}]}
+    plan = solved(
+        study_of(
+            {"load": spiked(0, 100)},
+            {"technologies": [battery]},
+            formulations={"islanding": outages},
+        )
+    )
+    assert built(plan, "b", "kwh") == pytest.approx(1000, rel=1e-5)
+    assert plan.whole_year.rounds == 1
+    assert not [warning for warning in plan.result.warnings if "outages" in warning]
+
+
+def test_storage_that_wears_is_replayed_at_its_best_use():
+    random = np.random.default_rng(2)
+    data = {"load": spiked(0, 100), "price": 0.1 + (HOUR == 18) * random.random(DAYS)[DAY] ** 4}
+    battery = {"name": "b", "type": "storage", "hours": 1, "cost_per_kwh": 5, "fade_per_kwh": 0.004}
+    keys = {
+        "tariffs": {"t": {"energy": [{"price": "price"}]}},
+        "horizon": {"years": 2, "discount_rate": 0},
+    }
+    site = {"tariff": "t", "technologies": [battery]}
+    plan, every = solved(study_of(data, site, **keys)), study_of(data, site, days=False, **keys)
+    every.fixed.investments.extend(plan.result.investments)
+    assert plan.whole_year.objective == pytest.approx(solved(every).objective, rel=1e-4)

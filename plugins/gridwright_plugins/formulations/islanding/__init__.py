@@ -26,6 +26,7 @@ from gridwright.v1.study_pb2 import Site, Study
 from gridwright_plugins.formulations.islanding.outages import (
     PATH,
     Outages,
+    foreseen_dates,
     is_foreseen,
     outage_issues,
     per_year,
@@ -63,6 +64,14 @@ class Islanding(Formulation[pb.Islanding]):
                 elif not 0 <= share <= 1:
                     yield Issue(path, f"must be at least 0 and at most 1, not {share:g}")
         yield from outage_issues(options)
+
+    def prepare(self, study: Study) -> None:
+        """Chosen days include each foreseen outage, and storage carries its charge through it."""
+        time = study.time
+        for dates in foreseen_dates(self.options) if time.HasField("choose_days") else ():
+            time.choose_days.keep_days.extend(sorted(set(dates) - set(time.choose_days.keep_days)))
+            if len(dates) > 1 and not time.HasField("link_storage"):
+                time.link_storage = True
 
     def review(self, context: Context) -> Iterator[Issue]:
         return self._outages(context).issues()
@@ -121,7 +130,8 @@ class Islanding(Formulation[pb.Islanding]):
                 continue
             during = np.isin(steps.positions, outages.positions[position])
             topic = f"{PATH}.outages[{position}]"
-            if len(np.unique(steps.opens_cycle.cumsum()[during])) > 1:
+            is_linked = plan.context.study.time.link_storage
+            if len(np.unique(steps.opens_cycle.cumsum()[during])) > 1 and not is_linked:
                 plan.findings.warnings[topic] = (
                     f"{topic} runs over several representative days, and storage wraps around "
                     "each day instead of carrying its charge through the outage. Give it a "

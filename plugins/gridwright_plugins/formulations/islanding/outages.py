@@ -90,6 +90,15 @@ def _is_local_time(text: str) -> bool:
         return False
 
 
+def foreseen_dates(options: pb.Islanding) -> list[list[str]]:
+    """Return the dates of each foreseen outage, which chosen days must include."""
+    spans = (_ends(outage) for outage in options.outages if is_foreseen(outage))
+    ends = (
+        np.array([start, end - np.timedelta64(1, "s")], "datetime64[D]") for start, end in spans
+    )
+    return [np.arange(first, last + 1).astype(str).tolist() for first, last in ends]
+
+
 def _ends(outage: pb.Outage) -> tuple[np.datetime64, np.datetime64]:
     start = np.datetime64(datetime.datetime.fromisoformat(outage.start), "s")
     return start, start + np.timedelta64(max(round(outage.hours * 3600), 1), "s")
