@@ -9,7 +9,7 @@ import numpy as np
 from gridwright.api import Array
 from gridwright.plugins.v1.storage_pb2 import Storage
 from gridwright.v1.market_pb2 import Battery, Bid
-from gridwright_plugins.technologies.storage import stored_after
+from gridwright_plugins.technologies.storage.cycle import stored_after
 
 KWH_PER_MWH = 1000.0
 

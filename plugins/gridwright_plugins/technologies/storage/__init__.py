@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -28,14 +28,8 @@ from gridwright.api import (
 from gridwright.plugins.v1 import storage_pb2
 from gridwright_plugins.technologies.carriers import ELECTRICITY, unused_carrier_warnings
 from gridwright_plugins.technologies.storage.ageing import aged_kwh, fade_warnings, planned_ageing
-from gridwright_plugins.technologies.storage.backup import (
-    backup_of,
-    floor_share,
-    inflow,
-    keeps_reserve,
-    through_spell,
-)
-from gridwright_plugins.technologies.storage.linking import Linking
+from gridwright_plugins.technologies.storage.backup import backup_of, floor_share
+from gridwright_plugins.technologies.storage.cycle import check_cycle, planned_cycle
 from gridwright_plugins.technologies.storage.wear import (
     Bank,
     PlannedWear,
@@ -119,7 +113,7 @@ class Storage(Technology[storage_pb2.Storage]):
         """Each bank has its own charge. They share the kW, unless `hours` ties kW to each kWh."""
         serving = [wear for wear in self._wear if unit.period.stage.index in wear.usable]
         parts = [self._operate_bank(unit, wear) for wear in serving]
-        parts = parts or [self._cycle(unit, self._usable_kwh(unit), str)]
+        parts = parts or [planned_cycle(self.options, unit, self._usable_kwh(unit), str)]
         charge, discharge, stored = (Expr.add_up(each) for each in zip(*parts, strict=True))
         if len(parts) == 1 or not self.options.HasField("hours"):
             unit.require("power", charge + discharge <= unit.capacity())
@@ -132,7 +126,7 @@ class Storage(Technology[storage_pb2.Storage]):
         named = partial(wear.bank.named, stage=stage)
         share = unit.asset.dependable_share
         usable = unit.at_period(wear.usable[stage.index]) * share
-        charge, discharge, _ = flows = self._cycle(unit, usable, named)
+        charge, discharge, _ = flows = planned_cycle(self.options, unit, usable, named)
         if stage.index in wear.cycled and not unit.contingency:
             cycled = unit.steps.energy(charge + discharge)
             budget = unit.at_period(wear.cycled[stage.index])
@@ -149,27 +143,6 @@ class Storage(Technology[storage_pb2.Storage]):
                 unit.report(named(name), values)
         return flows
 
-    def _cycle(
-        self, unit: UnitOperation, usable: Expr, named: Callable[[str], str]
-    ) -> tuple[Expr, Expr, Expr]:
-        """stored = kept × previous + hours × (η × charge − discharge / η), inside its window."""
-        options = self.options
-        charge, discharge = unit.variable(named("charge")), unit.variable(named("discharge"))
-        # Counting from the floor makes min_soc a bound instead of a row.
-        above_floor = unit.variable(named("stored"))
-        lowest = floor_share(options, unit)
-        stored = above_floor + usable * lowest
-        unit.require(named("energy"), above_floor <= usable * (options.max_soc - lowest))
-        if (kept := keeps_reserve(options, unit)).any():
-            unit.require(named("reserve_soc"), stored >= usable * options.reserve_soc, kept)
-        after_step = self._after_step(unit, (charge, discharge, stored), usable, named)
-        unit.require(named("state of charge"), stored == after_step)
-        if options.HasField("boundary_soc") and not unit.spell:
-            closes_cycle = np.roll(unit.steps.opens_cycle, -1)
-            pinned = stored == usable * options.boundary_soc
-            unit.require(named("boundary_soc"), pinned, closes_cycle)
-        return charge, discharge, stored
-
     def check(self, unit: UnitReplay) -> None:
         charge, discharge, _ = totals = np.array([unit.trace(name) for name in _TRACES])
         unit.at_most("storage power", charge + discharge, unit.capacity())
@@ -182,7 +155,7 @@ class Storage(Technology[storage_pb2.Storage]):
         else:
             aged = aged_kwh(unit.fleet, unit.period.stage, self.options.fade_per_year)
             usable = float(aged[unit.period.node]) * unit.asset.dependable_share
-            self._check_cycle(unit, usable, totals, str)
+            check_cycle(self.options, unit, usable, totals, str)
         unit.plan.memory[unit.asset, unit.period.number] = usable
         self._flag_overlap(unit, np.minimum(charge, discharge))
         self._deliver(unit, charge, discharge)
@@ -202,30 +175,14 @@ class Storage(Technology[storage_pb2.Storage]):
         if self.options.HasField("hours") and not bank.is_alone(stage):
             kw = bank.size(stage, "kw")[unit.period.node] * share
             unit.at_most("storage power", throughput, kw)
-        self._check_cycle(unit, usable, flows, partial(bank.named, stage=stage))
+        check_cycle(self.options, unit, usable, flows, partial(bank.named, stage=stage))
         return usable
-
-    def _check_cycle(
-        self, unit: UnitReplay, usable: float, flows: Array, named: Callable[[str], str]
-    ) -> None:
-        options, (charge, discharge, stored) = self.options, flows
-        unit.at_most("storage power", 0.0, np.minimum(charge, discharge))
-        lowest = floor_share(options, unit)
-        unit.between("state of charge", lowest * usable, stored, options.max_soc * usable)
-        if (kept := keeps_reserve(options, unit)).any():
-            unit.at_most("reserve_soc", usable * options.reserve_soc * kept, stored)
-        after_step = self._after_step(unit, (charge, discharge, stored), usable, named)
-        unit.equal("storage balance", stored, after_step)
-        if options.HasField("boundary_soc") and not unit.spell:
-            starts = stored[unit.steps.previous[unit.steps.opens_cycle]]
-            unit.equal("boundary_soc", starts, options.boundary_soc * usable)
 
     def headroom(self, unit: UnitOperation | UnitReplay) -> Iterator[Headroom]:
         """It can swing to full power, with the energy or the room that it has all through the step."""
         if self._carrier != ELECTRICITY:
             return
         options, usable = self.options, self._usable_kwh(unit)
-        # Where an outage may draw on the reserve, the plain floor keeps this from going negative.
         lowest = floor_share(options, unit)
         traces: list[Any] = [unit.trace(name) for name in _TRACES]
         charge, discharge, stored = traces
@@ -262,23 +219,6 @@ class Storage(Technology[storage_pb2.Storage]):
         banks = (unit.at_period(w.usable[index]) for w in self._wear if index in w.usable)
         return Expr.add_up(banks) * share
 
-    def _after_step(
-        self,
-        unit: UnitOperation | UnitReplay,
-        flows: tuple[Any, Any, Any],
-        usable: Any,
-        named: Callable[[str], str],
-    ) -> Any:
-        charge, discharge, stored = flows
-        before = stored[unit.steps.previous]
-        if unit.spell:
-            before = through_spell(self.options, unit, flows, named)
-        elif linking := Linking.of(self.options, unit):
-            lowest = floor_share(self.options, unit), self.options.reserve_soc
-            floor = np.maximum(lowest[0], lowest[1] * keeps_reserve(self.options, unit))
-            before = linking.before(unit, stored, usable, floor, named)
-        return stored_after(self.options, before, charge, discharge, unit.steps.hours)
-
     def _deliver(self, unit: UnitScope, charge: Any, discharge: Any) -> None:
         unit.produce(discharge, "storage", carrier=self._carrier)
         unit.consume(charge, "solar" if self.options.charge_from else "", carrier=self._carrier)
@@ -294,14 +234,6 @@ class Storage(Technology[storage_pb2.Storage]):
                 f"{unit.when(steps[0])}. That wastes energy, which the plan gains from or does not "
                 "mind; charge_kw and discharge_kw show every such step, and om_per_kwh discourages it.",
             )
-
-
-def stored_after(
-    options: storage_pb2.Storage, before: Any, charge: Any, discharge: Any, hours: float
-) -> Any:
-    """Return the energy in store after a step, given the power at the grid side."""
-    kept = (1.0 - options.self_discharge_per_hour) ** hours
-    return before * kept + inflow(options, charge, discharge) * hours
 
 
 def _reported_part(unit: UnitReplay, bank: Bank, totals: Array) -> Array:
