@@ -158,6 +158,7 @@ from gridwright.system.network.rules import with_feeder_rules as with_feeder_rul
 from gridwright.system.network.topology import network_issues as network_issues
 from gridwright.system.network.wires import Wires as Wires
 from gridwright.system.network.wires import running_total as running_total
+from gridwright.system.rest import Rest as Rest
 from gridwright.system.scope import Flow as Flow
 from gridwright.system.scope import PeriodScope as PeriodScope
 from gridwright.system.scope import SiteScope as SiteScope

@@ -63,6 +63,8 @@ def with_higher_rating(context: Context, name: str, more: float) -> Model:
             setattr(holder, key, getattr(holder, key) + more)
     raised = Context(study, context.registry)
     raised.lazy_rows.update(context.lazy_rows)
+    # Its rows are compared with the plan's, and a day that was quiet stays so.
+    raised._screened = {each: context.steps_in(each) for each in context.contingencies}
     return Model(raised)
 
 

@@ -48,6 +48,9 @@ class Formulation(Plugin, Generic[Options]):
     """Whether it builds on the objective that the others leave, and so runs after them."""
     holds_in_contingencies: ClassVar[bool] = False
     """Whether its `operate` and `check` steps for sites and periods also run in each contingency."""
+    limits_the_network: ClassVar[bool] = True
+    """Whether those steps add a limit that load or charging could break with an element lost. If no
+    formulation's do, that operation leaves out the days on which no rating is in reach."""
 
     needs_every_site: ClassVar[bool] = True
     """If False, a large feeder's fixed loads may be left out of `sites`, and most of its branches

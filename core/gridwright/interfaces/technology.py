@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gridwright.system.futures.scenarios import Uncertain
     from gridwright.system.futures.tree import Stage
     from gridwright.system.headroom import Headroom
+    from gridwright.system.rest import Rest
     from gridwright.system.scope import UnitScope
 
 Options = TypeVar("Options", bound=Message)
@@ -87,6 +88,10 @@ class Technology(Plugin, ABC, Generic[Options]):
 
     def backup(self, unit: UnitReplay) -> Backup | None:
         """Return what it could give in a sudden outage, for `survival`. It runs after `check`."""
+        return None
+
+    def rest(self) -> Rest | None:
+        """Return what it needs to stand idle, if it can. An N-1 operation may then skip quiet days."""
         return None
 
     def prepare_baseline(self, spec: technology_pb2.Technology) -> str | None:

@@ -104,8 +104,10 @@ class BlockScope(PeriodScope):
         self.draft.builder.require(label, constraint, where, self._positions(size))
 
     def _positions(self, size: int) -> Indices | None:
-        """A spell's steps are explained as the modelled steps that stand for them."""
-        return self.spell.stand_ins if self.spell and size == len(self.steps) else None
+        """A contingency's own steps are explained as the modelled steps that stand for them."""
+        if not self.contingency or self.steps is self.context.steps or size != len(self.steps):
+            return None
+        return self.spell.stand_ins if self.spell else self.steps.positions
 
     def define(self, name: str, value: Operand, longest: int = 2) -> Expr:
         """Return a sum over steps, as a variable if it has over `longest` terms in each."""

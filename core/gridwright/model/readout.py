@@ -129,8 +129,9 @@ def _write_traces(draft: Draft, master: Array, own: Array, written: Period) -> N
         overlap = np.minimum(traces[forward], traces[backward])
         traces[forward], traces[backward] = traces[forward] - overlap, traces[backward] - overlap
     contingency, times = draft.contingency, tuple[str, ...]()
-    if contingency and contingency.spell:
-        times = tuple(map(format_stamp, draft.context.steps_in(contingency).stamps))
+    if contingency and (steps := draft.context.steps_in(contingency)) is not draft.context.steps:
+        stamps = np.datetime_as_string(steps.stamps, "m").tolist()
+        times = tuple(stamp.replace("T", " ") for stamp in stamps)
     for label, values in traces.items():
         labels = draft.trace_labels.get(label, times)
         trace = (written.labelled_traces if labels else written.traces).add(

@@ -35,6 +35,7 @@ from gridwright.system.net_load import export_warnings, net_load_warnings
 from gridwright.system.network.background import Background
 from gridwright.system.network.rules import with_feeder_rules
 from gridwright.system.network.topology import Topology, network_issues
+from gridwright.system.screening import screened_steps
 from gridwright.system.slips import slip_warnings
 from gridwright.system.slips.series import unit_issues
 from gridwright.system.spells import Spell, lay_spells
@@ -57,6 +58,8 @@ class Context:
     def __init__(self, study: Study, registry: Registry) -> None:
         self._issues: list[Issue] = []
         self.spells: dict[Contingency, Spell] = {}
+        self._screened: dict[Contingency, Steps] = {}
+        self._laid_on: Steps | None = None
         self.given = study
         with self._collecting():
             study = with_generated_years(study, registry)
@@ -131,12 +134,20 @@ class Context:
             each for formulation in self.formulations for each in formulation.contingencies(self)
         ]
         self._normal_steps, self.spells = lay_spells(self.contingencies, self.series, self.steps)
+        self._laid_on = self.steps
 
     def steps_in(self, contingency: Contingency | None) -> Steps:
         """Return the steps of an operation. Normal operation's lack the hours that spells take."""
+        if self.steps is not self._laid_on:  # It is still being read, or is a copy on other days.
+            return self.steps
         if contingency in self.spells:
             return self.spells[contingency].steps
-        return self._normal_steps if self.spells and not contingency else self.steps
+        if contingency is None:
+            return self._normal_steps
+        if contingency.lost_branch and contingency not in self._screened:
+            self._screened[contingency] = self.steps  # Screening reads its loads on every step.
+            self._screened[contingency] = screened_steps(self, contingency)
+        return self._screened.get(contingency, self.steps)
 
     @cached_property
     def background(self) -> Background:

@@ -44,6 +44,7 @@ class Robust(Formulation[robust_pb2.Robust]):
     options_type = robust_pb2.Robust
     is_risk_attitude = True
     holds_in_contingencies = True
+    limits_the_network = False
 
     def __init__(self, options: robust_pb2.Robust) -> None:
         super().__init__(options)
@@ -212,7 +213,7 @@ class _Ranges:
         `marks` tell apart the scopes whose harm differs in any other way.
         """
         own, stage = scope.period.swaps, scope.period.stage
-        key = (scope.label, stage.last_year, scope.spell, *series, *map(own.get, series), *marks)
+        key = (scope.label, stage.last_year, scope.steps, *series, *map(own.get, series), *marks)
         if key not in self._found:
             chances: dict[tuple[Any, ...], float] = defaultdict(float)
             for scenario, chance in enumerate(self._scenarios.probability):

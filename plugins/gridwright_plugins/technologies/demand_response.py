@@ -7,6 +7,7 @@ from typing import Any
 
 from gridwright.api import (
     Array,
+    Rest,
     Technology,
     UnitOperation,
     UnitReplay,
@@ -71,6 +72,10 @@ class DemandResponse(Technology[demand_response_pb2.DemandResponse]):
                 "it. Few customers would, so the saving may be far too high. Give the contract's "
                 "windows, max_hours_per_day and max_hours_per_year, and any om_per_kwh.",
             )
+
+    def rest(self) -> Rest:
+        most_kw = self.spec.max_kw if self.spec.HasField("max_kw") else float("inf")
+        return Rest(rebound_kw=most_kw * self.options.rebound if self.options.rebound else 0.0)
 
     def _deliver(self, unit: UnitScope, shed: Any) -> None:
         unit.reduce_load(shed, unit.asset.sizes["kw"].maximum)

@@ -11,6 +11,7 @@ import numpy as np
 from gridwright.api import (
     Array,
     Issue,
+    Rest,
     Size,
     Technology,
     UnitOperation,
@@ -58,6 +59,9 @@ class Efficiency(Technology[efficiency_pb2.Efficiency]):
         saved, in_full = unit.trace("saved_kw"), unit.capacity() * self._per_kw(unit)
         unit.between("efficiency saving", in_full * self._assured_share(unit), saved, in_full)
         self._deliver(unit, saved)
+
+    def rest(self) -> Rest:
+        return Rest()
 
     def _per_kw(self, unit: UnitScope) -> Array:
         # Where a net meter runs backwards, it does not show what there is to save.

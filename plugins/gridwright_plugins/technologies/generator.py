@@ -11,6 +11,7 @@ from gridwright.api import (
     Array,
     Backup,
     Headroom,
+    Rest,
     Technology,
     UnitOperation,
     UnitReplay,
@@ -118,6 +119,9 @@ class Generator(Technology[generator_pb2.Generator]):
             yield from (Headroom("up", most), Headroom("down", most))
         if self.options.HasField("fuel_tank_kwh"):
             yield Headroom("up", kwh=self.options.fuel_tank_kwh * self.options.efficiency)
+
+    def rest(self) -> Rest | None:
+        return None if self.options.HasField("ramp_per_hour") else Rest()
 
     def backup(self, unit: UnitReplay) -> Backup:
         """It starts at once, with a full tank."""

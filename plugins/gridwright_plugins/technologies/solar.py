@@ -15,6 +15,7 @@ from gridwright.api import (
     Expr,
     Fleet,
     Headroom,
+    Rest,
     Stage,
     Stress,
     Technology,
@@ -85,6 +86,9 @@ class Solar(Technology[solar_pb2.Solar]):
         """It can give up its output, or give back what it curtails."""
         output: Any = unit.trace("output_kw")
         return [Headroom("up", self._available(unit) - output), Headroom("down", output)]
+
+    def rest(self) -> Rest:
+        return Rest()
 
     def backup(self, unit: UnitReplay) -> Backup:
         return Backup(self._available(unit), source="solar")

@@ -46,6 +46,7 @@ class FinanceFormulation(Formulation[Finance]):
     options_type = Finance
     holds_in_contingencies = True
     needs_every_site = False
+    limits_the_network = False
 
     def validate(self, study: Study) -> Iterator[Issue]:
         return option_issues(self.options, study)

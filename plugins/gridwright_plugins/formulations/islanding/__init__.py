@@ -43,6 +43,7 @@ class Islanding(Formulation[pb.Islanding]):
     name = "islanding"
     options_type = pb.Islanding
     holds_in_contingencies = True
+    limits_the_network = False
     _laid: Outages | None = None
 
     def validate(self, study: Study) -> Iterator[Issue]:

@@ -18,6 +18,7 @@ from gridwright.api import (
     Headroom,
     Issue,
     PluginError,
+    Rest,
     Size,
     Technology,
     UnitOperation,
@@ -196,6 +197,21 @@ class Storage(Technology[storage_pb2.Storage]):
             yield Headroom(
                 "down", kwh=(usable * options.max_soc - level) / options.charge_efficiency
             )
+
+    def rest(self) -> Rest | None:
+        """Without `hours` it could take any time to refill."""
+        options = self.options
+        is_tied = options.charge_from or options.HasField("boundary_soc")
+        if is_tied or options.self_discharge_per_hour or not options.HasField("hours"):
+            return None
+        most_kw = self.spec.max_kw if self.spec.HasField("max_kw") else math.inf
+        most_kw = (
+            min(most_kw, options.max_kwh / options.hours)
+            if options.HasField("max_kwh")
+            else most_kw
+        )
+        hours = options.hours * (options.max_soc - options.min_soc) / options.charge_efficiency
+        return Rest(refill_kw=most_kw, refill_hours=hours)
 
     def backup(self, unit: UnitReplay) -> Backup | None:
         is_electric = self._carrier == ELECTRICITY
