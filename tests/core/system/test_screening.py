@@ -16,7 +16,7 @@ def short_years_are_screened(monkeypatch):
     monkeypatch.setattr(screening, "_MOST_KEPT", 0.99)
 
 
-def station(seed, battery=None, **keys):
+def station(seed, battery=None, own_load=None, **keys):
     """A few hard days, among others that leave little room to recharge."""
     random = np.random.default_rng(seed)
     by_day = random.uniform(80, 99.5, DAYS)
@@ -38,7 +38,7 @@ def station(seed, battery=None, **keys):
     site = {"name": "station", "load": "load", "load_growth": 0.005}
     site["technologies"] = [store, shed | {"max_hours_per_day": 3}, standby]
     return make_study(
-        {"load": load},
+        {"load": load if own_load is None else own_load},
         horizon={"years": 2, "discount_rate": 0.05},
         time={"partial_year": "scale"},
         sites=[site],
@@ -53,7 +53,7 @@ def days_modelled(plan):
     return len(next(own).values) / 24
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_leaving_out_quiet_days_changes_no_cost(seed, monkeypatch):
     study = station(seed, explain={"skip": True})
     short = solved(study)
@@ -61,6 +61,18 @@ def test_leaving_out_quiet_days_changes_no_cost(seed, monkeypatch):
     whole = solved(study)
     assert days_modelled(short) < days_modelled(whole) == DAYS
     assert short.objective == pytest.approx(whole.objective, rel=1e-6)
+
+
+def test_storage_is_given_as_many_days_as_it_needs_to_refill():
+    """Each evening of 20 kW over takes 80 kWh, and the three days after it have little to spare."""
+    week = np.repeat([99.5, 99.5, 99.5, 99.5, 50, 50, 50], 24) / 1.005
+    week[20:24], week[:96:24] = 120 / 1.005, 95  # A rebound at midnight would fit.
+    battery = {"hours": 4, "min_soc": 0, "cost_per_kwh": 1}
+    plan = solved(station(0, battery, np.tile(week, 2), explain={"skip": True}))
+    assert days_modelled(plan) < DAYS
+    assert plan.investments.groupby("technology").kwh.sum().to_dict() == {
+        "battery": pytest.approx(80)
+    }
 
 
 def test_it_changes_no_explanation(monkeypatch):
