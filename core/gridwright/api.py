@@ -33,9 +33,9 @@ from gridwright.algebra.solution import relative_gap as relative_gap
 from gridwright.analysis.batch_table import batch_table as batch_table
 from gridwright.analysis.sweep_table import sweep_table as sweep_table
 from gridwright.analysis.variants import free_decisions as free_decisions
+from gridwright.audit.operation import PeriodReplay as PeriodReplay
 from gridwright.audit.periods import replayed_periods as replayed_periods
 from gridwright.audit.plan import PlanReplay as PlanReplay
-from gridwright.audit.replay import PeriodReplay as PeriodReplay
 from gridwright.audit.replay import ReplayScope as ReplayScope
 from gridwright.audit.replay import SiteReplay as SiteReplay
 from gridwright.audit.replay import UnitReplay as UnitReplay
@@ -162,7 +162,7 @@ from gridwright.system.rest import Rest as Rest
 from gridwright.system.scope import Flow as Flow
 from gridwright.system.scope import PeriodScope as PeriodScope
 from gridwright.system.scope import SiteScope as SiteScope
-from gridwright.system.scope import UnitScope as UnitScope
 from gridwright.system.scope import reactive_share as reactive_share
 from gridwright.system.spells import Spell as Spell
 from gridwright.system.tariffs.rates import Rates as Rates
+from gridwright.system.unit_scope import UnitScope as UnitScope

@@ -12,8 +12,9 @@ from gridwright.registry import Registry, default_registry
 from gridwright.system.asset import Asset
 from gridwright.system.context import Context
 from gridwright.system.futures.tree import Period
-from gridwright.system.scope import PeriodScope, SiteScope, UnitScope
+from gridwright.system.scope import PeriodScope, SiteScope
 from gridwright.system.tariffs.exports import allowed_exports, rates_with
+from gridwright.system.unit_scope import UnitScope
 from gridwright.v1.bill_pb2 import Bills
 from gridwright.v1.study_pb2 import Site, Study
 from gridwright.v1.time_pb2 import Time

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from gridwright.audit.operation import PeriodReplay
 from gridwright.audit.plan import PlanReplay
-from gridwright.audit.replay import PeriodReplay, Record
+from gridwright.audit.replay import Record
 from gridwright.study.days import every_step, with_time
 from gridwright.system.context import Context
 from gridwright.v1.result_pb2 import Result

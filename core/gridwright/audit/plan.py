@@ -12,7 +12,8 @@ from gridwright.algebra.expression import Array, Numbers
 from gridwright.algebra.program import Label
 from gridwright.audit.bill import BillBook
 from gridwright.audit.findings import Findings
-from gridwright.audit.replay import PeriodReplay, Record
+from gridwright.audit.operation import PeriodReplay
+from gridwright.audit.replay import Record
 from gridwright.study.years import year_name
 from gridwright.system.asset import Asset, Sizes
 from gridwright.system.context import Context

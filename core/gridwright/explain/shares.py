@@ -17,8 +17,9 @@ from gridwright.algebra.expression import Array, Expr, Indices
 from gridwright.algebra.problem import Point
 from gridwright.algebra.program import Label
 from gridwright.audit.bill import BillBook
+from gridwright.audit.operation import PeriodReplay
 from gridwright.audit.plan import PlanReplay
-from gridwright.audit.replay import PeriodReplay, Record
+from gridwright.audit.replay import Record
 from gridwright.explain.earnings import Earnings, Payments
 from gridwright.explain.inquiry import Inquiry, UnansweredError
 from gridwright.model.model import Model

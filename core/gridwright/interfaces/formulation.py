@@ -14,8 +14,9 @@ from gridwright.v1.study_pb2 import Study
 if TYPE_CHECKING:
     from gridwright.algebra.expression import Array
     from gridwright.algebra.problem import Outcome, Point
+    from gridwright.audit.operation import PeriodReplay
     from gridwright.audit.plan import PlanReplay
-    from gridwright.audit.replay import PeriodReplay, SiteReplay
+    from gridwright.audit.replay import SiteReplay
     from gridwright.model.model import Model
     from gridwright.model.operation import Operation
     from gridwright.model.site import SiteOperation

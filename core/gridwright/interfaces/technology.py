@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from gridwright.system.futures.tree import Stage
     from gridwright.system.headroom import Headroom
     from gridwright.system.rest import Rest
-    from gridwright.system.scope import UnitScope
+    from gridwright.system.unit_scope import UnitScope
 
 Options = TypeVar("Options", bound=Message)
 

@@ -17,9 +17,10 @@ from gridwright.system.asset import Asset
 from gridwright.system.contract import contract_terms
 from gridwright.system.headroom import Claim, Direction
 from gridwright.system.ledger import entered_by
-from gridwright.system.scope import SiteScope, UnitScope
+from gridwright.system.scope import SiteScope
 from gridwright.system.streams import UNSERVED_ENERGY
 from gridwright.system.tariffs.running import pay_to_refill
+from gridwright.system.unit_scope import UnitScope
 from gridwright.v1.study_pb2 import Site
 
 

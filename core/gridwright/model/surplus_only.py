@@ -19,10 +19,10 @@ from gridwright.model.export_limits import meters_with, most_in_service, require
 from gridwright.model.planning import Planning
 from gridwright.system.asset import Asset
 from gridwright.system.futures.tree import Stage
-from gridwright.system.scope import UnitScope
 from gridwright.system.streams import EXPORT
 from gridwright.system.tariffs.exports import own_load, sites_behind, solar_behind
 from gridwright.system.tariffs.rates import Rates
+from gridwright.system.unit_scope import UnitScope
 
 HAS_SURPLUS, PASSES_A_SIZE = "has a surplus", "solar passes a size"
 _MOST_RANGES, _FEWEST_RANGES, _RANGES_IN_ALL = 48, 12, 300

@@ -16,7 +16,7 @@ from gridwright.v1.tariff_pb2 import DemandCharge, Tariff, Window
 
 if TYPE_CHECKING:
     from gridwright.system.asset import Asset
-    from gridwright.system.scope import UnitScope
+    from gridwright.system.unit_scope import UnitScope
 
 _TERMS = ("windows", "max_hours_per_day", "max_hours_per_year", "emergency_only")
 

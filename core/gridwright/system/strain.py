@@ -12,7 +12,8 @@ from gridwright.algebra.expression import Array
 from gridwright.algebra.program import Label
 from gridwright.study.day_choice import Strain
 from gridwright.system.futures.tree import Period, Stage
-from gridwright.system.scope import SiteScope, UnitScope
+from gridwright.system.scope import SiteScope
+from gridwright.system.unit_scope import UnitScope
 
 if TYPE_CHECKING:
     from gridwright.system.context import Context

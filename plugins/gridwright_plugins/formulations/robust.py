@@ -186,7 +186,7 @@ class _Ranges:
             kw = site.context.series.signal(signal, {**site.period.swaps, **swaps})
             return np.asarray(kw[site.steps.positions] * growth * values.get("load", 1.0))
 
-        return self._reach(site, signal.series, factors, harm, growth, signal.constant, "demand")
+        return self._reach(site, signal.series, factors, harm, growth, str(signal), "demand")
 
     def solar_fall(self, unit: UnitScope) -> Array:
         if (profile := _solar_profile(unit.asset)) is None:

@@ -26,7 +26,8 @@ from gridwright.system.network.draws import draws_of, node_demand
 from gridwright.system.network.ratings import options_of, rating_keys
 from gridwright.system.network.topology import bus_of
 from gridwright.system.network.wires import Wires, running_total
-from gridwright.system.scope import SiteScope, UnitScope
+from gridwright.system.scope import SiteScope
+from gridwright.system.unit_scope import UnitScope
 from gridwright.v1.network_pb2 import Branch
 from gridwright.v1.study_pb2 import Site
 

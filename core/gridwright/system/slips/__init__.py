@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from gridwright.algebra.program import Label
-from gridwright.system.scope import PeriodScope, SiteScope, UnitScope
+from gridwright.system.scope import PeriodScope, SiteScope
 from gridwright.system.slips.forecast import hidden_peak_warnings, megawatt_warnings
 from gridwright.system.slips.money import has_other_money, money_warnings
 from gridwright.system.slips.omissions import free_capacity_warnings, free_energy_warnings
@@ -14,6 +14,7 @@ from gridwright.system.slips.power import rating_warnings, size_warnings
 from gridwright.system.slips.series import load_warnings, noon_warnings, unstated_price_warnings
 from gridwright.system.slips.shares import share_warnings
 from gridwright.system.slips.tariffs import mean_energy_price, price_warnings
+from gridwright.system.unit_scope import UnitScope
 
 if TYPE_CHECKING:
     from gridwright.system.context import Context

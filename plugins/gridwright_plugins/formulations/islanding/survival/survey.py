@@ -10,8 +10,10 @@ from gridwright.api import (
     Array,
     Context,
     Indices,
+    Label,
     PeriodReplay,
     SiteReplay,
+    SiteScope,
     Stage,
     UnitReplay,
     format_stamp,
@@ -40,8 +42,9 @@ def survey(
     found, idle = Survival(study=plan.study, least_hours=np.inf), set[str]()
     chances, mean = np.zeros(most_hours), np.zeros(len(starts))
     for period in _periods_of(context, plan, stage):
-        sites = [period.sites[name] for name in shares]
-        load = np.sum([_critical_load(site, shares[site.spec.name]) for site in sites], axis=0)
+        sites = [site for name, site in period.sites.items() if name in shares]
+        load = _background_load(period, shares)
+        load += np.sum([_critical_load(site, shares[site.spec.name]) for site in sites], axis=0)
         supplies = list(_supplies(sites, order, idle))
         lasted = hours_lasted(load[order], supplies, starts, opens_day, steps.hours, most_hours)
         ended = np.bincount((lasted + 1e-9).astype(int), weights, most_hours + 1)
@@ -77,6 +80,17 @@ def _means(groups: Indices, hours: Array, weights: Array) -> dict[int, float]:
         group: float(np.average(hours[groups == group], weights=weights[groups == group]))
         for group in np.unique(groups).tolist()
     }
+
+
+def _background_load(period: PeriodReplay, shares: Mapping[str, float]) -> Array:
+    """Return the critical load of the fixed sites that a large feeder leaves out of its periods."""
+    load = np.zeros(len(period.steps))
+    for spec in period.context.study.sites:
+        if spec.name in shares and spec.name not in period.sites:
+            site = SiteScope(period.context, period.period, Label(site=spec.name), [])
+            site.open_site(spec)
+            load += site.forecast_load * shares[spec.name]
+    return load
 
 
 def _critical_load(site: SiteReplay, share: float) -> Array:
