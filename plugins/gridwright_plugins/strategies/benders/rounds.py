@@ -137,7 +137,7 @@ class Rounds:
             prices = self._steering.lowest(like=self.best.point).duals
         values, duals = self._oracle.dispatch(plan, self._master.shares(prices))
         status = Status.FEASIBLE if limit else Status.OPTIMAL
-        is_interior = "simplex" not in self._run.method.backend
+        is_interior = self._run.method.backend != "highs simplex"
         point = Point(plan, values, None if prices is None else duals, is_interior)
         return Outcome(status, point, self.best.merit, self._bound, limit, self._word_of)
 
