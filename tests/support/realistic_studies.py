@@ -3,11 +3,15 @@
 The *tame* one is about 100 kW in dollars, with limits of ordinary size. The *wild* one is the same
 system at 5 kW to 5 GW in any currency, with limits that mean "no limit", penalties that mean "never"
 and a technology that nobody would build. None of that can raise the optimum.
+
+In the second half of each thousand seeds, the keys of solicitations and whole sites are drawn too.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+
+from support.realistic_extras import Extras
 
 _HOURS = np.arange(24)
 _CURRENCIES = (0.3, 1.0, 1.0, 7.0, 150.0, 16_000.0)
@@ -33,6 +37,7 @@ def wild_dress(seed):
     """Return a seed's extreme way of writing its study."""
     rng = np.random.default_rng([seed, 7])
     power, money = 10 ** rng.uniform(-1.3, 4.7), float(rng.choice(_CURRENCIES))
+    money = money if power * money < 1.5e8 else 150.0  # No number in a study may pass 1e15.
     limit = max(float(rng.choice([1e5, 1e7, 1e9])), 2e3 * power) if rng.random() < 0.6 else None
     penalty = float(rng.choice([1e3, 1e4, 1e5, 1e6])) * money if rng.random() < 0.6 else None
     useless = float(rng.choice([1e9, 1e12])) if rng.random() < 0.3 else None
@@ -50,6 +55,7 @@ class _Author:
     def __init__(self, seed, dress):
         self.rng, self.dress = np.random.default_rng([seed, 3]), dress
         self.data, self.formulations = {}, {}
+        self.has_extras = seed % 1000 >= 500
 
     def chance(self, probability):
         return self.rng.random() < probability
@@ -101,6 +107,8 @@ class _Author:
         if self.chance(0.5) and not self.is_bilevel:
             keys["uncertainty"] = self.uncertainty()
         self.goals(keys)
+        if self.has_extras and not self.is_bilevel:
+            Extras(self, keys).add()
         return self.data, keys | {"formulations": self.formulations}
 
     def site(self, name):
