@@ -22,10 +22,10 @@ def timed(seed):
 
 def main(count=1000, first=0, processes=2):
     seeds, solves, faulty, unproven = range(first, first + count), 0, 0, 0
-    began = time.monotonic()
+    began, fallbacks = time.monotonic(), 0
     with ProcessPoolExecutor(processes) as pool:
         for seed, (findings, seconds) in zip(seeds, pool.map(timed, seeds), strict=True):
-            solves += findings.solves
+            solves, fallbacks = solves + findings.solves, fallbacks + findings.fallbacks
             faulty, unproven = faulty + bool(findings.faults), unproven + len(findings.unproven)
             if seed % 50 == 49:
                 print(
@@ -38,6 +38,7 @@ def main(count=1000, first=0, processes=2):
             for line in findings.unproven:
                 print(f"seed {seed}: unproven {line} ({seconds:.0f} s)", flush=True)
     print(f"{count:,} studies, {solves:,} solves: {faulty} with a fault, {unproven} left unproven")
+    print(f"HiGHS stood in for PIQP in {fallbacks}")
     return 1 if faulty else 0
 
 

@@ -32,6 +32,8 @@ class Findings:
     """What one seed showed."""
 
     solves: int = 0
+    fallbacks: int = 0
+    """Solves in which HiGHS had to stand in for PIQP."""
     faults: list[str] = field(default_factory=list)
     """Wrong optima, false bounds, false verdicts, rejections and crashes."""
     unproven: list[str] = field(default_factory=list)
@@ -101,6 +103,8 @@ def _solve(name, study, findings, plans, strategy="auto", backend="auto"):
         place = traceback.extract_tb(error.__traceback__)[-1]
         findings.faults.append(f"{name}: {error!r} in {place.name}")
     findings.solves += 1
+    notes = plans[name].result.method.notes if name in plans else ()
+    findings.fallbacks += any("piqp did not converge" in note for note in notes)
 
 
 def _compare(plans, reference, is_exact, findings):

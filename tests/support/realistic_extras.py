@@ -65,6 +65,7 @@ class Extras:
         fleet = {"name": "vans", "type": "vehicle_fleet", "vehicles": [2, 3], "arrive_hour": 18}
         fleet |= {"leave_hour": 7, "kwh_per_day": self.kw(15, 40), "vehicle_kw": self.kw(7)}
         fleet |= {"cost_per_kw": self.author.capital(100, 400), "managed": self.chance(0.8)}
+        fleet["max_kw"] = self.kw(30)
         self.site["technologies"].append(fleet)
 
     def lives(self):
@@ -115,7 +116,7 @@ class Extras:
     def exports(self):
         export = self.keys["tariffs"]["retail"].setdefault("export", {"price": self.price(0.02)})
         export["max_kw"] = self.pick(self.kw(10, 60), self.author.roomy(2000))
-        if self.author.has_choices and self.chance(0.4):
+        if self.author.has_choices and self.chance(0.4) and "demands" not in self.site:
             export["surplus_only"] = True
         elif export.get("net_metering") and self.author.has_choices:
             export |= {"net_metering_max_kw": self.kw(30, 150), "price": self.price(0.02)}

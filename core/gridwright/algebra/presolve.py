@@ -12,6 +12,7 @@ from gridwright.algebra.solution import Solution
 
 _TOLERANCE = 1e-7
 _PASSES = 10
+_TINY = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,6 +197,20 @@ def implied_bounds(program: Program, passes: int = 4) -> tuple[Array, Array]:
         np.maximum.at(lower, matrix.indices, np.minimum(*ends))
         np.minimum.at(upper, matrix.indices, np.maximum(*ends))
     return lower, upper
+
+
+def sized_by_rows(program: Program) -> Program:
+    """Return it with a smaller typical size for each column that its rows keep tiny.
+
+    A budget leaves room for next to none of what costs 1e12. At its usual size that column would set
+    the scale of the row, and hide every other.
+    """
+    lower, upper = implied_bounds(program, passes=1)
+    most = np.maximum(upper, -lower)
+    is_tiny = (
+        ~program.integer & (most > _TINY**5 * program.typical) & (most < _TINY * program.typical)
+    )
+    return replace(program, typical=np.where(is_tiny, most, program.typical))
 
 
 def _term_ranges(program: Program, lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from gridwright.algebra.builder import Block, Builder
 from gridwright.algebra.expression import Expr
+from gridwright.algebra.presolve import sized_by_rows
 from gridwright.algebra.problem import Paths, Point, Problem
 from gridwright.algebra.program import Program
 from gridwright.errors import StudyError
@@ -103,7 +104,9 @@ class Model(Problem):
 
     @cached_property
     def master(self) -> Program:
-        return self.builder.compile(self._objective(self.costs) + self.extra_objective)
+        return sized_by_rows(
+            self.builder.compile(self._objective(self.costs) + self.extra_objective)
+        )
 
     @property
     def block_count(self) -> int:

@@ -210,6 +210,11 @@ class _Instance:
         self._set(**(_CAREFUL if limits.careful else _USUAL))
         self._basis = None
         highs.run()
+        if highs.getModelStatus().name == "kSolveError" and self._program.has_integers:
+            # Undoing its presolve has left the plan just outside a row.
+            self._set(presolve="off")
+            highs.clearSolver()
+            highs.run()
         ending = highs.getModelStatus().name
         if ending == "kUnboundedOrInfeasible":
             return unbounded_or_infeasible(

@@ -47,11 +47,18 @@ class Piqp(Backend[Empty]):
     def solve(self, program: Program, limits: Limits) -> Solution:
         import piqp  # noqa: F401  # Once here, instead of in every forked process.
 
-        # It holds the GIL, has no time limit and can crash, so it gets a process of its own. A
-        # worker is such a process already, and need not be stopped in the middle of a short solve.
-        if os.environ.get("GRIDWRIGHT_WORKER") == "1" and program.row_count <= _SHORT_ROWS:
-            return _solve(program, limits)
-        return isolated(self.name, lambda _: _solve(program, limits), limits)
+        try:
+            # It holds the GIL, has no time limit and can crash, so it gets a process of its own. A
+            # worker is such a process already, and need not be stopped within a short solve.
+            if os.environ.get("GRIDWRIGHT_WORKER") == "1" and program.row_count <= _SHORT_ROWS:
+                return _solve(program, limits)
+            return isolated(self.name, lambda _: _solve(program, limits), limits)
+        except SolverError as error:
+            if program.quadratic is not None:
+                raise
+            highs = self.registry.find("backend", "highs")
+            found: Solution = highs(highs.options_type(), self.registry).solve(program, limits)
+            return replace(found, notes=(f"Fell back to {found.solver}: {error}.",))
 
 
 def _solve(program: Program, limits: Limits) -> Solution:
@@ -79,7 +86,7 @@ def _solve(program: Program, limits: Limits) -> Solution:
             program, again.values
         ):
             return damped.restore(again)
-    raise SolverError("piqp did not converge; use the backend `auto`, which falls back to HiGHS")
+    raise SolverError("piqp did not converge")
 
 
 def _without_far_limits(program: Program) -> Program:

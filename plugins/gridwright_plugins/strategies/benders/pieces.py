@@ -62,7 +62,7 @@ class Piece:
 
     def signature(self, links: Array) -> Array:
         """Return a sketch of its sides and costs. Few pivots lie between two like programs."""
-        return np.append(np.arcsinh(self.probed_sides(links)), self._probed_prices)
+        return np.concatenate([[0.0], np.arcsinh(self.probed_sides(links)), self._probed_prices])
 
     def probed_sides(self, links: Array) -> Array:
         """Return the sides of the few rows that its kind compares."""

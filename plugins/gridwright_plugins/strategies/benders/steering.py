@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from dataclasses import dataclass, replace
 
@@ -141,10 +140,9 @@ class Steering:
             typical=units,
         )
         for curvature in _CURVATURES:
-            with contextlib.suppress(SolverError):
-                found = self._solve(replace(step, quadratic=curvature * metric), -math.inf).values
-                if found is not None:
-                    return np.clip(centre + found, program.lower, program.upper)
+            found = self._solve(replace(step, quadratic=curvature * metric), -math.inf).values
+            if found is not None:
+                return np.clip(centre + found, program.lower, program.upper)
         return None
 
     def appraise(self, point: Array, penalty: float, overspending_price: float) -> Trial:
@@ -159,7 +157,7 @@ class Steering:
         ones, typical = np.ones(count), np.full(count, base.typical[master.estimates].mean())
         prices = overspending_price * master.budget_weights
         program = program.with_columns(prices, 0 * ones, np.inf * ones, typical, master.budget_rows)
-        found = self._solve(program)
+        found = self._solve(program, -math.inf)
         if found.values is None:
             return Trial(point, math.inf, False)
         best, overspent = np.split(found.values, [base.column_count])
@@ -174,7 +172,12 @@ class Steering:
         )
 
     def _solve(self, program: Program, cutoff: float = math.inf) -> Solution:
-        found = self._solver.solve(program, replace(self._limits, cutoff=cutoff))
+        try:
+            found = self._solver.solve(program, replace(self._limits, cutoff=cutoff))
+        except SolverError:
+            if cutoff == -math.inf:  # Whoever sets that has another way.
+                return Solution(Status.NO_SOLUTION)
+            raise InterruptedAtLimitError(Limit.PRECISION) from None
         if found.limit and (found.values is None or found.limit is not Limit.PRECISION):
             raise InterruptedAtLimitError(found.limit)
         return found

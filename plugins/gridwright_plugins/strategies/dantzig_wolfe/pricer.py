@@ -97,7 +97,7 @@ class Pricer:
             except SolverError:
                 pass  # This second proposal only speeds things up.
         found = [self._trimmed(proposal) for proposal in proposals if proposal is not None]
-        if best.values is None:
+        if best.values is None or best.bound == -np.inf:
             return Answer(found)
         # Lowering a piece's prices by its best gain leaves it no gain, so they are dual feasible.
         totals = np.bincount(self._piece, cost * best.values)
