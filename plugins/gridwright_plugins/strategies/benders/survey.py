@@ -16,6 +16,7 @@ from gridwright_plugins.strategies.benders.subproblem import Lesson, Section
 
 _MOST_SHARED, _MOST_REPRICED = 6, 2
 """Of a round's lessons, each piece takes so many of the nearest."""
+_OF_SURPRISE = 0.5
 _STRIDE = 3
 """Of every so many pieces one is solved first, in the hope that those between need not be."""
 _REMEMBERED_TEACHERS, _REMEMBERED_MISSES = 24, 64
@@ -64,11 +65,12 @@ class Survey:
         signatures = np.array([each.piece.signature(each.links) for each in sections], np.float32)
         waiting = np.array([section.answer is None for section in sections])
         novelty = np.array(list(map(_least_distance, self._teachers, signatures)))
-        self._lessons, self._taught = [], set()
+        self._lessons, self._taught, surprise = [], set(), 0.0
         while waiting.any():
             if accuracy.error:
                 expected = np.where(waiting, self._weights * self._expected_misses(novelty), 0.0)
-                if self._lessons and expected.sum() < accuracy.error:
+                # Where the cuts were far off, this plan will be dropped whatever the rest cost.
+                if self._lessons and expected.sum() < max(accuracy.error, _OF_SURPRISE * surprise):
                     if not (unbounded := self._teach_all(waiting)).any():
                         break
                     expected = np.where(unbounded, expected, -1.0)
@@ -82,6 +84,7 @@ class Survey:
             lesson, miss = _solve(sections[place], accuracy.penalty, limits)
             if accuracy.error and novelty[place] < _UNKNOWN:
                 self._misses.append((novelty[place] + _SAME, miss))
+                surprise += self._weights[place] * miss
             distances = np.abs(signatures - signatures[place]).mean(axis=1)
             self._lessons.append((lesson, signatures[place].copy(), distances))
             self._pass_on(len(self._lessons) - 1, place)
