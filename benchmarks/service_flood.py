@@ -6,11 +6,11 @@ With --database URL, the jobs are kept in that PostgreSQL database, which should
 from __future__ import annotations
 
 import argparse
+import asyncio
 import contextlib
 import multiprocessing
 import os
 import tempfile
-import threading
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -58,23 +58,31 @@ def padded(size: int) -> bytes:
 
 
 def flood(address: str, name: str, stop: Any, outcomes: Any) -> None:
-    """Repeat every kind of call without pause, from more threads than any quota admits."""
-    channel, counts = Client(address).channel, Counter[tuple[str, str]]()
+    """Repeat every kind of call without pause, with more open at once than the quotas admit."""
+    # Threads would poll, and take from the server the cores that a distant caller leaves it.
+    asyncio.run(_flood(address, name, stop, outcomes))
+
+
+async def _flood(address: str, name: str, stop: Any, outcomes: Any) -> None:
+    options = [("grpc.max_receive_message_length", -1), ("grpc.enable_http_proxy", 0)]
+    channel, counts = grpc.aio.insecure_channel(address, options), Counter[tuple[str, str]]()
     study = ValidateStudyRequest(study=slow_study()).SerializeToString()
     own = jobs.GetJobRequest(name=name).SerializeToString()
     page = jobs.ListJobsRequest(page_size=1_000).SerializeToString()
 
-    def repeat(label: str, method: str, request: bytes, token: str) -> None:
+    async def repeat(label: str, method: str, request: bytes, token: str) -> None:
         call = channel.unary_stream(f"/gridwright.v1.{method}")
         while not stop.is_set():
             try:
-                for _ in call(request, metadata=[("authorization", f"Bearer {token}")]):
+                async for _ in call(request, metadata=[("authorization", f"Bearer {token}")]):
                     counts[label, "answered"] += 1
             except grpc.RpcError as error:
                 counts[label, error.code().name] += 1
 
-    for label, threads, method, request in (
-        ("watches", WATCHES + 32, "JobService/WatchJob", own),
+    repeating = []
+    for label, calls, method, request in (
+        # With the validations, these are more streams than one caller may have.
+        ("watches", WATCHES - 16, "JobService/WatchJob", own),
         ("status calls", 64, "JobService/GetJob", own),
         ("pages of 1,000 jobs", 8, "JobService/ListJobs", page),
         ("submissions", 16, "PlanningService/SubmitSolve", study),
@@ -84,10 +92,13 @@ def flood(address: str, name: str, stop: Any, outcomes: Any) -> None:
         ("calls with a wrong token", 16, "JobService/GetJob", own),
     ):
         token = "wrong-0123456789abcdef" if "wrong" in label else TOKENS["loud"]
-        arguments = (label, method, request, token)
-        for _ in range(threads):
-            threading.Thread(target=repeat, args=arguments, daemon=True).start()
-    stop.wait()
+        repeating += [
+            asyncio.create_task(repeat(label, method, request, token)) for _ in range(calls)
+        ]
+    while counts["watches", "answered"] < WATCHES // 2:
+        await asyncio.sleep(0.1)
+    outcomes.put("The flood is under way.")
+    await asyncio.to_thread(stop.wait)
     outcomes.put(dict(counts))
 
 
@@ -116,7 +127,7 @@ def main() -> None:
         os.environ["GRIDWRIGHT_SERVE_TOKENS"] = str(folder / "tokens")
         os.environ["GRIDWRIGHT_SERVE_DRAIN_SECONDS"] = "0"
         loud_job = fill_queue(folder, options.database)
-        address, _ = stack.enter_context(serving(folder, options.database))
+        address, server = stack.enter_context(serving(folder, options.database))
         client = stack.enter_context(Client(address, token=TOKENS["quiet"], retry_seconds=0))
         first, second = small_studies(folder, 2)
         name = client.wait(client.submit(first).name).name
@@ -126,11 +137,14 @@ def main() -> None:
             "WatchJob": lambda: list(client.watch(name)),
             "GetResult with its series": lambda: client.result(name),
         }
+        calm = timed({"GetJob before the flood": calls["GetJob"]}, 5)
         flooder = spawning.Process(target=flood, args=(address, loud_job, stop, outcomes))
         flooder.start()
         stack.callback(flooder.kill)
-        time.sleep(10)
+        outcomes.get()
+        began, used = time.perf_counter(), sum(server.cpu_times()[:2])
         latencies = timed(calls, 20 if options.quick else 100)
+        share = (sum(server.cpu_times()[:2]) - used) / (time.perf_counter() - began)
         checks = timed(
             {"ValidateStudy": lambda: client.validate(second)}, 5 if options.quick else 20
         )
@@ -142,13 +156,14 @@ def main() -> None:
 
     everything = [each for own in latencies.values() for each in own]
     rows = []
-    for label, own in {"All but checks": everything, **latencies, **checks}.items():
+    for label, own in {"All but checks": everything, **latencies, **checks, **calm}.items():
         figures = np.percentile(own, [50, 99, 100]) * 1e3
         rows.append([label, f"{len(own):,}", *(f"{figure:.1f}" for figure in figures)])
     store = "PostgreSQL" if options.database else "SQLite"
     title = f"The quiet caller, with {store}; the target is a p99 under 100 ms"
     print_table(title, ["Call", "Count", "Median ms", "p99 ms", "Worst ms"], rows)
-    print(f"\nIts next job was done {solved:.1f} s after it was submitted to the full queue.")
+    print(f"\nThe server's own process used {share:.0%} of a core.")
+    print(f"The next job was done {solved:.1f} s after it was submitted to the full queue.")
     rows = [[label, outcome, f"{count:,}"] for (label, outcome), count in sorted(counts.items())]
     print_table("The flood", ["Of", "Outcome", "Count"], rows)
 
