@@ -148,7 +148,9 @@ class Cutter:
 
     def _cut(self, kind: str, index: int, direction: int, steps: Indices) -> Iterator[Rows]:
         tangents, limits, attempt = self._tangents, self._limits, self._attempts.get(kind, 0)
-        tangent = _without_noise(tangents.at(kind, index, direction, steps), kind)
+        tangent = _without_noise(
+            tangents.at(kind, index, direction, steps), kind, tangents.is_power
+        )
         dispatched = (tangent.slopes * tangents.positions[steps]).sum(axis=1)
         moved = dispatched + tangent.effects @ tangents.built
         was_within = self._before.excess(kind, [index])[0, steps] <= BROKEN
@@ -234,8 +236,10 @@ class Cutter:
                 )
 
 
-def _without_noise(tangent: Tangent, kind: str) -> Tangent:
+def _without_noise(tangent: Tangent, kind: str, is_power: np.ndarray) -> Tangent:
     sizes = np.abs(tangent.slopes)
-    least = np.maximum(_NEGLIGIBLE * sizes.max(axis=1, initial=0.0, keepdims=True), 1e-10)
+    least = np.maximum(
+        _NEGLIGIBLE * (sizes * is_power).max(axis=1, initial=0.0, keepdims=True), 1e-10
+    )
     matters = np.abs(tangent.effects) > (1e-3 if kind == RATING else _NEGLIGIBLE_VOLTS)
     return Tangent(tangent.level, tangent.slopes * (sizes > least), tangent.effects * matters)

@@ -47,6 +47,8 @@ class Tangents:
         self.levers += [
             Lever(Label(branch=c.span.branch.name), tap_name(c.spec.phases)) for c in free.values()
         ]
+        self.is_power = np.arange(len(self.levers)) < 2 * len(rows)
+        """Which levers are kW or kvar, and not taps."""
         taps = [state.start.taps[row] - changer.spec.tap for row, changer in free.items()]
         self.positions = np.vstack([state.powers[rows].real, state.powers[rows].imag, *taps]).T
         """Of the levers, by step."""
