@@ -40,7 +40,9 @@ def published_load(folder: Path) -> None:
         check = measure([*GRIDWRIGHT, "check-ac", imported(name, folder), "--json"]).json
         assert check["max_voltage_error"] < allowed
         rows.append([name, f"{check['max_voltage_error']:.4f}", f"{check['peak_losses_kw']:.0f}"])
-    print_table("The linear model at published load", ["feeder", "error, p.u.", "losses, kW"], rows)
+    print_table(
+        "The plan against OpenDSS at published load", ["feeder", "error, p.u.", "losses, kW"], rows
+    )
 
 
 def write_study(folder: Path, days: int) -> Path:
@@ -53,14 +55,17 @@ def write_study(folder: Path, days: int) -> Path:
     path = imported("IEEE 123", folder, *profile)
     study = yaml.safe_load(path.read_text())
     study["horizon"] = {"years": 20, "stage_years": 20, "discount_rate": 0.06}
-    study["time"] = {"choose_days": {"count": days - 1}}  # The peak day comes on top.
+    study["time"] = {
+        "choose_days": {"count": days - 1, "replay": False}
+    }  # The peak day comes on top.
     study["series"]["sun"] = {"file": str(shared("data/solar/los_angeles.csv")), "column": "pv"}
     energy = [{"price": 0.13, "from_hour": 16, "to_hour": 21}, {"price": 0.07}]
     study["tariffs"] = {"bulk": {"energy": energy, "export": {"share_of_import_price": 0.9}}}
     study["network"]["tariff"] = "bulk"
-    # The published taps suit the peak alone; fixed all year, they would overshoot at light load.
+    # This times the lossless power flow, with every tap at 1.
+    study["network"]["power_flow"] = "lossless"
     for branch in study["network"]["branches"]:
-        branch.pop("taps", None)
+        branch.pop("regulators", None)
     study["formulations"] = {"lindistflow": {"min_voltage": 0.95, "max_voltage": 1.05}}
     by_bus = list({site["bus"]: site for site in study["sites"]}.values())
     for site in by_bus[4::4][:20]:

@@ -16,7 +16,7 @@ from gridwright.algebra.problem import Assembly
 from gridwright.algebra.solution import Status
 from gridwright.explain.held import Optimum, solve_held
 from gridwright.explain.inquiry import UnansweredError
-from gridwright.explain.peaks import is_rated_in_kw, rated_branches
+from gridwright.explain.peaks import is_rated_in_kw, traced_branches
 from gridwright.explain.prices import Plan
 from gridwright.explain.ratings import Congestion, ExtraRoom, with_higher_rating
 from gridwright.study.calendar import format_stamp
@@ -37,7 +37,7 @@ _MOST_NAMED = 6
 def value_capacity(plan: Plan, congestion: Congestion) -> None:
     """Write each rating's worth into the explanation, with a note of what was not solved for."""
     context, explanation = plan.model.context, plan.result.explanation
-    rated = rated_branches(context.study)
+    rated = traced_branches(context.study, plan.result)
     congested = sorted(congestion.rents, key=lambda name: -congestion.rents[name])
     congested = [name for name in congested if any(branch.name == name for branch in rated)]
     afforded = [

@@ -16,6 +16,7 @@ from gridwright.model.meter import Meter, meter_contingency
 from gridwright.model.site import SiteOperation
 from gridwright.system.asset import Asset
 from gridwright.system.ledger import entered_by
+from gridwright.system.network.background import LUMPED
 from gridwright.system.network.phases import on_phase, phases_of
 from gridwright.system.network.topology import bus_of
 from gridwright.system.network.wires import Wires
@@ -45,6 +46,8 @@ class Operation(BlockScope):
         else:
             self.from_grid = Expr.add_up([*drawn.values(), background.total_kw(self)])
             self.flows = {b.name: self.draws.flow(b) for b in background.traced_branches}
+        for name in ("load_kw", "net_kw") if background.is_large else ():
+            draft.traces[Label(name, site=LUMPED)] = Expr.of(background.total_kw(self))
         self._limit_flows()
         if study.network.tariff and self.contingency:
             meter_contingency(self, study.network.tariff, self.from_grid, None)

@@ -35,6 +35,7 @@ def join(path: str, key: str) -> str:
     return f"{path}.{key}" if path and key else path or key
 
 
+@functools.cache
 def is_map(field: Any) -> bool:
     """Whether a field is a map."""
     return bool(field.message_type and field.message_type.GetOptions().map_entry)
@@ -68,11 +69,22 @@ def walk(message: Message, path: str = "") -> Iterator[tuple[Message, str]]:
 def with_defaults(message: AnyMessage) -> AnyMessage:
     """Give the fields that are left out their declared defaults, in place."""
     for part, _ in walk(message):
-        for field in part.DESCRIPTOR.fields:
-            rule = rule_of(field)
-            if rule.HasField("default") and not part.HasField(field.name):
-                setattr(part, field.name, _CASTS.get(field.cpp_type, int)(rule.default))
+        for name, default in _defaults_of(part.DESCRIPTOR):
+            if not part.HasField(name):
+                setattr(part, name, default)
     return message
+
+
+@functools.cache
+def _defaults_of(descriptor: Any) -> list[tuple[str, Any]]:
+    declared = (field for field in descriptor.fields if rule_of(field).HasField("default"))
+    return [(f.name, _CASTS.get(f.cpp_type, int)(rule_of(f).default)) for f in declared]
+
+
+@functools.lru_cache(maxsize=4096)
+def _fields_to_check(descriptor: Any, given: tuple[str, ...]) -> list[Any]:
+    """A feeder has thousands of messages that give the same few of their many fields."""
+    return [f for f in descriptor.fields if f.name in given or rule_of(f).required]
 
 
 def unpack(packed: any_pb2.Any | None, options_type: type[AnyMessage], path: str) -> AnyMessage:
@@ -102,7 +114,7 @@ def broken_rules(message: Message, path: str = "", series: Collection[str] = ())
                 if name not in series
             )
         given = {field.name: value for field, value in part.ListFields()}
-        for field in part.DESCRIPTOR.fields:
+        for field in _fields_to_check(part.DESCRIPTOR, tuple(given)):
             rule, here = rule_of(field), join(place, field.name)
             if field.name not in given:
                 if rule.required:
@@ -116,6 +128,12 @@ def broken_rules(message: Message, path: str = "", series: Collection[str] = ())
                 yield from (Issue(here, fault) for fault in _faults(values, field, rule))
 
 
+@functools.cache
+def _bounds_of(field: Any) -> list[tuple[Any, str, float]]:
+    rule = rule_of(field)
+    return [(test, words, getattr(rule, n)) for n, test, words in _RANGES if rule.HasField(n)]
+
+
 def _faults(values: Iterable[Any], field: Any, rule: Any) -> Iterator[str]:
     for value in values:
         if field.enum_type and value not in field.enum_type.values_by_number:
@@ -124,15 +142,11 @@ def _faults(values: Iterable[Any], field: Any, rule: Any) -> Iterator[str]:
             math.isfinite(value) and abs(value) <= LARGEST_NUMBER
         ):
             yield f"must be a number within ±{LARGEST_NUMBER:g}; for no limit, leave the key out"
-        else:
-            bounds = [
-                (test, words, getattr(rule, n)) for n, test, words in _RANGES if rule.HasField(n)
-            ]
-            if not all(test(value, bound) for test, _, bound in bounds):
-                allowed = " and ".join(f"{words} {bound:g}" for _, words, bound in bounds)
-                is_share = max(rule.max, rule.below) == 1 and 1 < value <= 100
-                hint = f"; for {value:g}% write {value / 100:g}" if is_share else ""
-                yield f"must be {allowed}, not {value:g}{hint}"
+        elif not all(test(value, bound) for test, _, bound in _bounds_of(field)):
+            allowed = " and ".join(f"{words} {bound:g}" for _, words, bound in _bounds_of(field))
+            is_share = max(rule.max, rule.below) == 1 and 1 < value <= 100
+            hint = f"; for {value:g}% write {value / 100:g}" if is_share else ""
+            yield f"must be {allowed}, not {value:g}{hint}"
 
 
 def repeated_names(items: Iterable[Any], path: str) -> Iterator[Issue]:

@@ -22,6 +22,8 @@ _VOLTAGE_ROOM = 1e-3
 _WEIGHT_OF_RISK = 0.2
 """Of a breach that would need a regulator to rest at the edge of its band, beside a certain one."""
 _MOST_ROUNDS, _MOST_REFUSALS = 30, 6
+_MOST_PRECAUTIONS = 4
+"""Rounds spent on what could break, once nothing does."""
 _MOST_NODES, _MOST_CAPACITOR_BUSES = 400, 8
 _SIDES = {LOW: -1, HIGH: 1}
 
@@ -55,19 +57,27 @@ class Cure:
         self.picks: Picks = {}
         self._refused: set[tuple[str, str]] = set()
         self.reading, refusals = self._with_ratings(self._solve(self.picks)), 0
+        precautions = 0
         for _ in range(_MOST_ROUNDS):
-            if refusals > _MOST_REFUSALS or not (chosen := self._choose()):
+            precautions += all(self.reading.excess(kind).max() <= 0 for kind in _SIDES)
+            if (
+                refusals > _MOST_REFUSALS
+                or precautions > _MOST_PRECAUTIONS
+                or not (chosen := self._choose())
+            ):
                 break
             picks = {name: dict(kinds) for name, kinds in self.picks.items()}
             for item in chosen:
                 picks.setdefault(item.span.branch.name, {})[item.kind] = item
-            after = self._solve(picks)
+            after = self._solve(picks, self.reading)
             if chosen[0].kind == REBUILD or _badness(after) < 0.99 * _badness(self.reading):
                 self.picks = picks
                 self.reading = self._with_ratings(after)
             else:
                 refusals += 1
                 self._refused.add((chosen[0].span.branch.name, chosen[0].option.name))
+        if self.picks:
+            self.reading = self._solve(self.picks)  # As the audit will, from the study's own taps.
 
     @property
     def cost(self) -> float:
@@ -85,7 +95,8 @@ class Cure:
                 elif (name := limits.branches[index].name) not in self._barred:
                     yield f"{kind} of {name}"
 
-    def _solve(self, picks: Picks) -> Reading:
+    def _solve(self, picks: Picks, earlier: Reading | None = None) -> Reading:
+        """Starting the controls where `earlier` left them takes far fewer sweeps."""
         case, ratings, projects = self._limits.case, self._steps.ratings.copy(), {}
         for name, kinds in picks.items():
             projects[name] = project_of(
@@ -97,13 +108,14 @@ class Cure:
                 )
         network = PowerFlow(case.grid, case.ports, projects, case.as_it_stands)
         start = network.start(self._steps.hours)
-        state = State(
-            network,
-            frozenset(),
-            self._steps.powers,
-            start,
-            network.solve(self._steps.powers, start),
-        )
+        powers, guess = self._steps.powers, earlier.state.flow.voltages if earlier else None
+        if earlier:
+            left, changers = earlier.state.flow.settings, earlier.state.network.changers
+            taps = {changer.nodes[0]: row for changer, row in zip(changers, left.taps, strict=True)}
+            for row, changer in enumerate(network.changers):
+                start.taps[row] = taps.get(changer.nodes[0], start.taps[row])
+            start.closed[:] = left.closed
+        state = State(network, frozenset(), powers, start, network.solve(powers, start, guess))
         return Reading(self._limits, state, ratings)
 
     def _with_ratings(self, reading: Reading) -> Reading:
@@ -130,7 +142,7 @@ class Cure:
                 break
             for item in filter(None, found):
                 self.picks.setdefault(item.span.branch.name, {})[REBUILD] = item
-            reading = self._solve(self.picks)
+            reading = self._solve(self.picks, reading)
         return reading
 
     def _choose(self) -> list[Item]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+
 import numpy as np
 
 from gridwright.api import Label, PeriodScope, StudyError, options_of, with_defaults
@@ -10,19 +12,41 @@ from gridwright.v1.study_pb2 import Study
 from gridwright_plugins.catalogue.cure import Cure, HardSteps
 from gridwright_plugins.catalogue.items import COMPENSATE, REBUILD, REGULATE, Item, Items
 from gridwright_plugins.formulations.lindistflow.ac import AcLimits
-from gridwright_plugins.formulations.lindistflow.limits import HIGH, LOW, RATING
+from gridwright_plugins.formulations.lindistflow.limits import HIGH, LOW, RATING, FeederLimits
 from gridwright_plugins.powerflow.case import hours_of
 
 _STEPS_OF_A_KIND, _MOST_STEPS = 6, 48
 _NEAR = {LOW: -0.002, HIGH: -0.002, RATING: -0.02}
 _MOST_NODES_WITH_RIVALS, _DEAREST_RIVAL = 1000, 4.0
 _MOST_NAMED = 4
+_last: dict[bytes, tuple[list[list[UpgradeOption]], list[str]]] = {}
+"""The latest options and notes, by all that they follow from. Reading a study checks it too."""
 
 
 def propose_projects(ac: AcLimits) -> None:
     """Give the context's study the projects that cure it with nothing else built, and their rivals."""
-    context, limits = ac.context, ac.limits
-    network = context.study.network
+    context, network, steps = ac.context, ac.context.study.network, _hard_steps(ac)
+    limits, digest = ac.limits, hashlib.sha256(network.SerializeToString(deterministic=True))
+    for part in (steps.powers, steps.hours, limits.planned.low, limits.planned.high, limits.usable):
+        digest.update(part.tobytes())
+    digest.update(repr((ac.case.ports.connections, limits.holds_ratings)).encode())
+    if (known := _last.get(digest.digest())) is None:
+        _add_options(network, limits, steps)
+        _last.clear()
+        _last[digest.digest()] = [list(b.options) for b in network.branches], list(network.notes)
+    else:
+        for branch, options in zip(network.branches, known[0], strict=True):
+            branch.options.extend(() if branch.options else options)
+        network.notes[:] = known[1]
+    network.ClearField("catalogue")
+    network.power_flow = Network.POWER_FLOW_AC
+    original = Study()
+    original.CopyFrom(context.original)
+    original.network.CopyFrom(network)
+    context.original = original
+
+
+def _add_options(network: Network, limits: FeederLimits, steps: HardSteps) -> None:
     catalogue = network.catalogue
     listed = [
         *catalogue.conductors,
@@ -37,7 +61,7 @@ def propose_projects(ac: AcLimits) -> None:
     barred = {
         b.name for b in network.branches if options_of(b) or b.HasField("expansion_cost_per_kw")
     }
-    items, steps = Items(catalogue, limits.case.grid.kv), _hard_steps(ac)
+    items = Items(catalogue, limits.case.grid.kv)
     cures = [best := Cure(limits, items, steps, (REBUILD, REGULATE, COMPENSATE), barred)]
     if len(limits.places) <= _MOST_NODES_WITH_RIVALS:
         rivals = (
@@ -59,12 +83,6 @@ def propose_projects(ac: AcLimits) -> None:
             "wires alone may not do. Add larger items, regulators, `resetting_cost` or "
             "`default_length_km`."
         )
-    network.ClearField("catalogue")
-    network.power_flow = Network.POWER_FLOW_AC
-    original = Study()
-    original.CopyFrom(context.original)
-    original.network.CopyFrom(network)
-    context.original = original
 
 
 def _offer(branch: Branch, items: list[Item]) -> None:

@@ -118,7 +118,7 @@ class ImportOpendss(Ability[pb.ImportOpendssRequest, pb.ImportOpendssResponse]):
     def run(self, request: pb.ImportOpendssRequest, call: Call) -> pb.ImportOpendssResponse:
         from gridwright_plugins.feeders.study_file import imported_study
 
-        return imported_study(request)
+        return imported_study(request, call.registry)
 
 
 def _study(request: _OfPlan) -> Study:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,8 @@ import numpy as np
 from google.protobuf import json_format
 from google.protobuf.message import Message
 
-from gridwright.api import Feeder, StudyError, network_issues, with_defaults
+from gridwright.api import Array, Feeder, StudyError, network_issues, with_defaults
+from gridwright.v1.series_pb2 import Series
 from gridwright.v1.study_pb2 import Study
 from gridwright_plugins.feeders.attachments import Attachments, battery
 from gridwright_plugins.feeders.conversion import Conversion
@@ -61,7 +62,7 @@ class ImportedFeeder:
             self.factors: dict[str, float] = {}
             if band:
                 self.limits, self.factors = standing.allowances(
-                    master, self.study, self.shapes.values, band
+                    master, self.study, self.shapes.values, band, self._modelled(timing or Timing())
                 )
         except StudyError as error:
             raise StudyError(
@@ -129,6 +130,26 @@ class ImportedFeeder:
         if self.factors:
             keys["formulations"]["transformer_polygon"] = {"loading_factors": self.factors}
         return keys
+
+    def _modelled(self, timing: Timing) -> Mapping[str, Array]:
+        """Return each series on the days that will be chosen, where a tap may rest as on no other."""
+        study, shapes = self.study, self.shapes
+        is_large = len(study.sites) + len(study.network.branches) > _LARGE_FEEDER
+        if not (timing.modelled and is_large and shapes.values) or shapes.is_one_day:
+            return {}
+        small = Study(horizon={"years": 1, "discount_rate": 0.0})
+        small.time.choose_days.count = _DAYS_OF_A_LARGE_FEEDER
+        for name, values in shapes.own.items():
+            shape = Series(start=f"{_YEAR}-01-01", step_minutes=shapes.step_minutes, values=values)
+            shape.align = Series.ALIGN_BY_DATE
+            small.series[name].CopyFrom(shape)
+        for name in shapes.values:
+            scale = sum(site.load.scale for site in study.sites if name in site.load.series)
+            small.sites.add(name=name, load={"series": [name], "scale": scale})
+        small.sites.add(
+            name="(constant)", load={"constant": sum(s.load.constant for s in study.sites)}
+        )
+        return timing.modelled(small)
 
     def _standing(self) -> Standing:
         study = Study()

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gridwright.api import Array
-from gridwright.v1.study_pb2 import Site
+from gridwright.v1.study_pb2 import Site, Study
 from gridwright_plugins.feeders.attachments import Attachments
 from gridwright_plugins.feeders.conversion import Conversion
 from gridwright_plugins.feeders.elements import Element, rounded, unused
@@ -40,6 +40,8 @@ class Timing:
     """Repeat shapes over a year, even if all are a day long."""
     taken: frozenset[str] = frozenset()
     """Names that the script's shapes may not have."""
+    modelled: Callable[[Study], Mapping[str, Array]] | None = None
+    """Gives each series in the steps that a small study of the same loads would model."""
 
 
 class Shapes:

@@ -18,7 +18,7 @@ from gridwright_plugins.powerflow.ports import Connection, Ports
 from gridwright_plugins.powerflow.sweep import PowerFlow
 
 LOW, HIGH = 0.95, 1.05
-_SAMPLES, _VALUES_SAMPLED, _MOST_CONFIRMED = 200, 2_000_000, 8
+_SAMPLES, _VALUES_SAMPLED, _MOST_CONFIRMED = 100, 2_000_000, 24
 _ROOM, _NOISE = 3e-4, 5e-6
 """Per unit: what a widened limit leaves for the steps that were not sampled, and what is no breach."""
 
@@ -41,10 +41,17 @@ class Standing:
         return np.abs(self._network.solve(_powers(self._study, {}), start).voltages[:, 0])
 
     def allowances(
-        self, master: Path, study: Study, series: Mapping[str, Array], band: tuple[float, float]
+        self,
+        master: Path,
+        study: Study,
+        series: Mapping[str, Array],
+        band: tuple[float, float],
+        modelled: Mapping[str, Array],
     ) -> tuple[list[dict[str, Any]], dict[str, float]]:
         """Return wider limits and loading factors for what OpenDSS confirms to be broken already."""
         powers, conductors = self._sampled(study, series), self._conductors
+        if modelled:
+            powers = np.hstack([powers, _powers(study, modelled)])
         start = self._network.start(np.zeros(powers.shape[1]))
         flow = self._network.solve(powers, start)
         ratings = conductors.shares * [span.branch.rating_kva for span in conductors.spans]

@@ -10,10 +10,19 @@ import numpy as np
 import yaml
 from google.protobuf import json_format
 
-from gridwright.api import StudyError, unit_factor, unknown
+from gridwright.api import (
+    Array,
+    Context,
+    Label,
+    PeriodScope,
+    Registry,
+    StudyError,
+    unit_factor,
+    unknown,
+)
 from gridwright.plugins.v1 import lindistflow_pb2, storage_pb2, transformer_polygon_pb2
 from gridwright.plugins.v1.feeder_abilities_pb2 import ImportOpendssRequest, ImportOpendssResponse
-from gridwright.v1.series_pb2 import Series
+from gridwright.v1.series_pb2 import Series, Signal
 from gridwright.v1.study_pb2 import Study
 from gridwright.v1.technology_pb2 import Technology
 from gridwright_plugins.feeders.imported import ImportedFeeder
@@ -27,7 +36,7 @@ _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _MINUTES_IN_A_YEAR = 525_600
 
 
-def imported_study(request: ImportOpendssRequest) -> ImportOpendssResponse:
+def imported_study(request: ImportOpendssRequest, registry: Registry) -> ImportOpendssResponse:
     """Run the script, and return its study with the notes as comments at the top."""
     file, has_file = request.profile, request.HasField("profile")
     for key in ("column", "solar_column"):
@@ -36,15 +45,30 @@ def imported_study(request: ImportOpendssRequest) -> ImportOpendssResponse:
     columns = {"profile": request.column} if has_file else {}
     columns |= {"solar": request.solar_column} if request.solar_column else {}
     profiles, series, is_partial = {}, dict[str, Any](), False
+    given: dict[str, Series] = {}
     for name, column in columns.items():
         with in_file(file.name):
             read = SeriesReader().read(file.content, Series(column=column)).converted()
+        given[name] = read
         profiles[name] = _profile(name, read, file.name)
         series[name] = {"file": request.profile_path or file.name} | (
             {"column": column} if column else {}
         )
         is_partial = len(read.values) * (read.step_minutes or 60) < _MINUTES_IN_A_YEAR
-    timing = Timing(profiles.get("profile"), profiles.get("solar"), request.snapshot)
+
+    def modelled(small: Study) -> dict[str, Array]:
+        for name, read in given.items():
+            small.series[name].CopyFrom(read)
+        try:
+            context = Context(small, registry)
+        except StudyError:
+            return {}  # Such as part of a year, of which no days are chosen.
+        scope = PeriodScope(context, context.periods[0], Label(), [])
+        return {name: scope.signal(Signal(series=[name])) for name in small.series}
+
+    timing = Timing(
+        profiles.get("profile"), profiles.get("solar"), request.snapshot, modelled=modelled
+    )
     feeder = ImportedFeeder(Path(request.master), timing)
     notes, keys = list(feeder.notes()), feeder.keys(series)
     if is_partial:

@@ -93,7 +93,7 @@ def test_a_server_neither_lists_nor_runs_a_local_ability():
         {plugin.name for plugin in catalog_of(engine.registry, served=served).plugins}
         for served in (False, True)
     )
-    assert here - served == {"import_opendss"}
+    assert here - served == {"import_opendss", "check_ac_on_script"}
     for step in (abilities.check, abilities.run):
         with pytest.raises(gridwright.StudyError, match="no server offers 'import_opendss'"):
             step("import_opendss", ImportOpendssRequest(master="Master.dss"), engine)

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 LARGE_FEEDER = 300
 """Sites and branches. Beyond this, background loads and most branches have no traces."""
+LUMPED = "(fixed loads)"
+"""The site under which the traces give those loads together."""
 _MOST_TRACED_PROJECTS = 20
 _KEYS_OF_A_FIXED_LOAD = frozenset(
     [
