@@ -120,7 +120,10 @@ class Builder:
             if lower > -np.inf or upper < np.inf:
                 self.require(label, expr.between(lower, upper))
             return expr
-        typical = typical or self.typical(expr)
+        if not typical:
+            typical = self.typical(expr)
+            if self._master is not None:  # Years that differ a little must scale to one matrix.
+                typical = 2.0 ** round(np.log2(typical))
         named = self.variable(label, len(expr), lower=lower, upper=upper, typical=typical)
         self.require(label, named == expr)
         return named

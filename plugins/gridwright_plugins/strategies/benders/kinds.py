@@ -12,7 +12,7 @@ from gridwright.api import Array, Forms, Indices, Limits, Program, Solution, Sol
 
 FAR = 1e4
 """In typical sizes. A side beyond it means "no limit", and is the same throughout a kind."""
-_SMALL_ROWS, _WARM_ROWS = 20_000, 150_000
+_SMALL_ROWS, _WARM_ROWS = 15_000, 120_000
 """Up to the first, simplex is quickest from anywhere. Beyond the second it never pays to start."""
 _MOST_SPARSE_ENTRIES = 100
 """A longer row or column, such as a month's peak, ties many steps together and makes pivots dear."""
@@ -35,9 +35,9 @@ class Kind:
         """Their sides and costs make a signature, by which two programs are compared."""
         lengths = np.append(np.diff(matrix.indptr), np.bincount(matrix.indices))
         self._near = _NEAR if lengths.max(initial=0) > _MOST_SPARSE_ENTRIES else _NEAR_IF_SPARSE
-        is_warm = solver.capabilities.warm_start and 0 < own.row_count <= _WARM_ROWS
+        is_warm = solver.capabilities.warm_start and 0 < self.forms.matrix.shape[0] <= _WARM_ROWS
         self._session = solver.session() if is_warm else None
-        self._solver, self._is_small = solver, own.row_count <= _SMALL_ROWS
+        self._solver, self._is_small = solver, self.forms.matrix.shape[0] <= _SMALL_ROWS
         self._places: dict[Hashable, int] = {}
         self._bases: list[object] = []
         self._signatures = np.empty((0, 0), np.float32)
