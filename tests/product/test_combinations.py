@@ -52,7 +52,7 @@ FORMULATIONS = {
     "transformer_polygon": {"sides": 12},
     "zero_net_energy": {},
 }
-STRATEGIES = ["direct", "benders", "sequential", "progressive_hedging", "dantzig_wolfe"]
+STRATEGIES = ["direct", "benders", "by_site", "sequential", "progressive_hedging", "dantzig_wolfe"]
 PAGE = ROOT / "docs/compatibility.md"
 
 

@@ -187,7 +187,8 @@ class Model(Problem):
         last = self.written(self.block_count - 1)
         draft, costs = last.draft, last.costs
         # Another party answers a lower price in its own way, so that would be no relaxation.
-        if not all(map(self.context.counts, [*self.costs, *costs])):
+        deciders = (each for each in self.context.formulations if not each.plans_for_all)
+        if not all(each.counts(cost) for each in deciders for cost in [*self.costs, *costs]):
             return [math.inf]
         master = Stakes.of(self.costs, self.builder, self.context, 1.0)
         chance = draft.period.probability

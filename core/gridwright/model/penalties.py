@@ -36,7 +36,7 @@ class Stakes:
     @staticmethod
     def of(costs: Sequence[Cost], builder: Builder, context: Context, chance: float) -> Stakes:
         """Return the stakes of a builder's own columns."""
-        expected = context.ledger.expected(costs)
+        expected = context.ledger.expected(filter(context.counts, costs))
         own = builder.owns(expected.columns)
         columns, places = np.unique(expected.columns[own], return_inverse=True)
         lower, typical, families = builder.describe(columns)

@@ -39,6 +39,7 @@ class NearOptimal(Formulation[pb.NearOptimal]):
     wraps_objective = True
     conflicts: ClassVar[Mapping[str, str]] = {
         "bilevel": "what investors are paid is not linear, so it cannot be held to a limit",
+        "by_site": "a limit on the whole cost ties all sites together",
         "sequential": "a limit on the whole cost cannot be met one stage at a time",
         "progressive_hedging": "a limit on the expected cost ties all scenarios together",
     }

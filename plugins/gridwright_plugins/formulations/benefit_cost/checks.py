@@ -113,6 +113,12 @@ def omissions(options: BenefitCost, context: Context) -> Iterator[str]:
             f"{_PATH} gives energy no value to the utility, as a site's tariff is taken for a retail "
             "bill. Give avoided_energy or network.tariff; a price of 0 says it is meant."
         )
+    counting = (each.options for each in context.formulations if each.name == "emissions")
+    if options.carbon_per_tonne and any(any(each.price_per_tonne) for each in counting):
+        yield (
+            f"{_PATH}.carbon_per_tonne comes on top of emissions.price_per_tonne, which the tests "
+            "take as money paid. Give only the damage beyond that price, or a tonne counts twice."
+        )
     metered = {site.name for site in study.sites if site.tariff}
     for asset in context.assets:
         place, own = asset.label.place, {f.name for f, _ in asset.technology.options.ListFields()}

@@ -68,6 +68,7 @@ class UtilityAndInvestors(Formulation[pb.Bilevel]):
     conflicts: ClassVar[Mapping[str, str]] = {
         "cvar": "what investors are paid is known in expectation, not in each scenario",
         "benders": _TIED_TOGETHER,
+        "by_site": _TIED_TOGETHER,
         "progressive_hedging": _TIED_TOGETHER,
         "dantzig_wolfe": _TIED_TOGETHER,
         "sequential": _TIED_TOGETHER,

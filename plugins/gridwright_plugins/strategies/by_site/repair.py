@@ -12,7 +12,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, sparse
 
-from gridwright.api import Array, Indices, Limits, Mask, Program, Solution, Solver, entry_rows
+from gridwright.api import (
+    Array,
+    Indices,
+    Limits,
+    Mask,
+    Program,
+    Solution,
+    Solver,
+    Status,
+    entry_rows,
+)
 from gridwright_plugins.strategies.by_site.owners import SHARED
 from gridwright_plugins.strategies.by_site.split import Split
 from gridwright_plugins.strategies.pricing.limits import finished
@@ -20,6 +30,7 @@ from gridwright_plugins.strategies.pricing.limits import finished
 _WINDOW_COLUMNS = 200_000
 _STEPS_AROUND, _SHARE_AROUND = 10, 1 / 876
 """A window reaches so many steps, or so much of a period, to either side: about ten hours."""
+_MOST_RISES = 6
 _NO_EXCESS = 1e-7
 
 
@@ -64,8 +75,12 @@ class Repairer:
         rows, free = self._window(held, self._at_risk(held))
         blended, weights = self._blended(held, rows, free)
         joined = np.flatnonzero(np.isin(rows, split.joins))
-        blended = self._elastic(blended, rows, joined)
-        found = self._solve(blended)
+        strict = blended
+        for _ in range(_MOST_RISES):
+            found = self._solve(blended := self._elastic(strict, rows, joined))
+            if found.status is not Status.UNBOUNDED:
+                break
+            self._harshness *= 10  # An excess earns more than it costs.
         prices = np.zeros(len(split.joins))
         if found.values is None or found.duals is None:
             return Repaired(None, prices)
