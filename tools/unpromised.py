@@ -20,11 +20,16 @@ _WIRING = frozenset(
         "record",
         "share_headroom",
         "carrier_surpluses",
+        *("draft", "refilled_kwh", "bills", "entries", "findings"),
     ]
 )
 _INTERNAL = frozenset(
     [
         *(("Client", name) for name in ("address", "channel", "retry_seconds", "timeout")),
+        *(("Rates", name) for name in ("bank", "pooled_bank", "credit_order", "is_capped")),
+        *(("Rates", f"{kind}_escalation") for kind in ("export", "surplus")),
+        *(("Wires", name) for name in ("__init__", "added", "by_option", "key_in", "stated")),
+        *(("Context", name) for name in ("background", "lazy_rows")),
         ("Context", "series"),
         ("Context", "spells"),
         ("Context", "steps_in"),

@@ -130,7 +130,9 @@ def _compare(plans, reference, is_exact, findings):
             faults.append(f"called infeasible, beside a plan of {optimum:.9g}")
         if plan.status == "unbounded":
             faults.append("called unbounded, though every size has a limit")
-        if result.audit.passed and is_exact and plan.objective < reference - slack:
+        # Where the tame study has no plan, the technology that it lacks may give one at any price.
+        is_alike = is_exact and all(built.technology != "never" for built in result.investments)
+        if result.audit.passed and is_alike and plan.objective < reference - slack:
             faults.append(f"{plan.objective:.9g} is below the reference {reference:.9g}")
         if plan.status in ("feasible", "no_solution"):
             if not result.limit:
