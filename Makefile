@@ -6,7 +6,7 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 COMPILE := $(BIN)/python -m compileall -q core plugins services clients/python clients/cli
 unexport PYTHONDONTWRITEBYTECODE
 
-BENCHMARKS ?= cross_check everyday site_case site_rules hard_tariffs hospital full_size growth hedging bilevel cluster large_tree scenario_scaling \
+BENCHMARKS ?= cross_check everyday site_case site_rules alternatives hard_tariffs hospital full_size growth hedging bilevel cluster large_tree scenario_scaling \
 	solicitation feeder_123 feeder_accuracy feeder_ten_years service_load service_flood prices backtest load_years reading batch
 
 .PHONY: install dev demo test test-lowest lint format proto reference promise bench

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from gridwright.faces.markets import draw_prices as draw_prices
     from gridwright.faces.markets import fit_prices as fit_prices
     from gridwright.faces.report import report as report
+    from gridwright.faces.schema import schema as schema
     from gridwright.faces.series import describe_series as describe_series
     from gridwright.faces.series import read_series as read_series
     from gridwright.faces.solicitation import need as need
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from gridwright.faces.survival import survival as survival
     from gridwright.faces.sweep import Sweep as Sweep
     from gridwright.faces.sweep import sweep as sweep
+    from gridwright.frames import frame as frame
     from gridwright.registry import Registry as Registry
     from gridwright.results import Plan as Plan
     from gridwright.v1.study_pb2 import Study as Study
@@ -76,6 +78,7 @@ _HOMES = {
     "describe_series": "faces.series",
     "draw_prices": "faces.markets",
     "fit_prices": "faces.markets",
+    "frame": "frames",
     "frontier": "faces.analyses",
     "generate": "faces.analyses",
     "hosting_capacity": "faces.feeders",
@@ -86,6 +89,7 @@ _HOMES = {
     "read_series": "faces.series",
     "report": "faces.report",
     "run_ability": "faces.generic",
+    "schema": "faces.schema",
     "solve": "facade",
     "survival": "faces.survival",
     "sweep": "faces.sweep",

@@ -4,8 +4,33 @@ from __future__ import annotations
 
 import contextlib
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+
+_MOST_LISTED = 40
+_OTHER_WORDS = {
+    "storage": "battery batteries bess ess battery_storage thermal_storage tes",
+    "solar": "pv photovoltaic solar_pv panel",
+    "generator": "diesel genset chp cogeneration engine turbine fuel_cell backup",
+    "demand_response": "dr load_shed curtailment",
+    "efficiency": "ee energy_efficiency retrofit",
+    "heat_pump": "chiller ashp gshp air_conditioner",
+    "vehicle_fleet": "ev vehicle fleet charger ev_charger ev_fleet",
+    "islanding": "outage resilience microgrid",
+    "finance": "tax taxes incentive financial",
+    "cost_per_kw": "capex capital_cost installed_cost",
+    "om_per_kw_year": "opex fixed_om om",
+    "lifetime_years": "life lifetime",
+    "existing_kw": "capacity capacity_kw size size_kw",
+    "discount_rate": "wacc interest_rate",
+    "tax_credit": "itc",
+    "production_credit": "ptc pbi",
+    "net_metering": "nem",
+    "hours": "duration duration_hours",
+    "technologies": "asset der resource",
+}
+"""What planners and other tools call some of our names."""
 
 
 class GridwrightError(Exception):
@@ -67,6 +92,26 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     names = sorted(known)
     if not names:
         return f"unknown {kind} {name!r}; none is defined"
+    name = name[:200]
+    if (nearest := _nearest(name, names)) is None:
+        listed = ", ".join(names[:_MOST_LISTED]) + ", and more" * (len(names) > _MOST_LISTED)
+        return f"unknown {kind} {name!r}; use one of {listed}"
     listing = f" Known: {', '.join(names)}." if 1 < len(names) <= 8 else ""
-    nearest = difflib.get_close_matches(name[:200], names, n=1, cutoff=0.0)[0]
-    return f"unknown {kind} {name[:200]!r}; did you mean {nearest!r}?{listing}"
+    return f"unknown {kind} {name!r}; did you mean {nearest!r}?{listing}"
+
+
+def _nearest(name: str, names: list[str]) -> str | None:
+    """Return the name of the same meaning, or else of nearly the same spelling, if there is one."""
+    word = re.sub(r"[\s-]+", "_", name.strip().lower())
+    for meant, others in _OTHER_WORDS.items():
+        if meant in names and {word, word.removesuffix("s")}.intersection(others.split()):
+            return meant
+    by_word = {known.lower(): known for known in names}
+    if close := difflib.get_close_matches(word, by_word, n=1, cutoff=0.7):
+        return by_word[close[0]]
+    if alike := [known for known in by_word if set(known.split("_")) & set(word.split("_"))]:
+        return by_word[difflib.get_close_matches(word, alike, n=1, cutoff=0.0)[0]]
+    # A slip changes much of a short name. A lone name is what was meant, however it is spelt.
+    cutoff = 0.0 if len(names) == 1 else 0.4 if len(word) <= 3 else 0.6
+    close = difflib.get_close_matches(word, by_word, n=1, cutoff=cutoff)
+    return by_word[close[0]] if close else None

@@ -16,7 +16,9 @@ from typing import TYPE_CHECKING, Any
 from google.protobuf import json_format
 from google.protobuf.message import DecodeError, Message
 
-from gridwright.errors import StudyError
+from gridwright.errors import Issue, StudyError, unknown
+from gridwright.explain.words import account_name, comparisons, recommendation, verdict
+from gridwright.frames import notebook_html
 from gridwright.registry import Registry, default_registry
 from gridwright.study.packed import without_unknown
 from gridwright.study.years import Dated, year_number
@@ -29,6 +31,10 @@ if TYPE_CHECKING:
 
 Table = tuple[list[str], Iterator[Sequence[Any]]]
 """Column names, and rows."""
+
+
+class _UnknownTableError(StudyError, KeyError):
+    """It is still the `KeyError` that programs may catch."""
 
 
 def to_json(message: Message, indent: int | None = 2) -> str:
@@ -162,6 +168,23 @@ class Plan:
     def __repr__(self) -> str:
         return f"<Plan {self.result.study!r}: {self.status}, objective {self.objective}>"
 
+    def _repr_html_(self) -> str:
+        result, title = self.result, f"{self.result.study}: {verdict(self.result)}"
+        if self.objective is None:
+            return notebook_html(title, recommendation(result), {}, result.warnings)
+        built = self.investments.filter(["site", "technology", "year", "node", "kw", "kwh"])
+        built["year"] = [year_number(result, year) for year in built["year"]]
+        if len(result.risk.scenarios) == 1:
+            built = built.drop(columns="node")
+        costs = self.costs.query("not outside_objective") if result.costs else self.costs
+        by_account = costs.groupby("account", as_index=False)["present_value"].sum()
+        by_account["account"] = by_account["account"].map(account_name)
+        gap = f", proven within {result.gap:.3%} of the best" * result.HasField("gap")
+        total = f"The objective is {result.objective:,.0f} {result.currency}".rstrip() + f"{gap}."
+        sentences = [*recommendation(result), *comparisons(result), total]
+        shown = {"Build": built, "Cost": by_account.sort_values("present_value", ascending=False)}
+        return notebook_html(title, sentences, shown, result.warnings)
+
     @property
     def status(self) -> str:
         """`optimal`, `feasible`, `infeasible`, `unbounded`, `no_solution` or `rejected`."""
@@ -203,6 +226,11 @@ class Plan:
         return self.table("costs")
 
     @property
+    def bills(self) -> pd.DataFrame:
+        """Each meter's monthly bills, in the first year of each stage."""
+        return self.table("bills")
+
+    @property
     def dispatch(self) -> pd.DataFrame:
         """Every trace, with a row for each step of each period."""
         return self.table("dispatch").astype({"time": "datetime64[s]"})
@@ -211,7 +239,9 @@ class Plan:
         """Return one of the above, or any other table that `write` saves as CSV, by its name."""
         import pandas as pd
 
-        columns, rows = tables(self.result)[name]
+        if name not in (named := tables(self.result)):
+            raise _UnknownTableError([Issue("", unknown("table", name, named))])
+        columns, rows = named[name]
         return pd.DataFrame(list(rows), columns=columns)
 
     def to_json(self) -> str:

@@ -131,7 +131,8 @@ def test_every_other_ability_is_served_and_refuses_an_empty_request_cleanly(clie
     own = default_registry().of_kind("ability")
     served = {p.name: p for p in client.catalog().plugins if p.kind == "ability"}
     assert served.keys() == {name for name in own if not own[name].local_only} | {"daily"}
-    for name in served.keys() - {"daily"}:
+    assert client.run("schema").files[0].name == "study.schema.json"  # It takes no input.
+    for name in served.keys() - {"daily", "schema"}:
         assert served[name].response_type == own[name].response_type.DESCRIPTOR.full_name
         assert refusal(client.run, name).code == StatusCode.INVALID_ARGUMENT, name
     assert "did you mean 'bill'" in str(refusal(client.run, "bil"))

@@ -52,6 +52,7 @@ class FindAlternatives(Ability[AlternativesRequest, Alternatives]):
     name = "alternatives"
     request_type = AlternativesRequest
     response_type = Alternatives
+    _yields_name = True
 
     def check(self, request: AlternativesRequest, call: Call) -> None:
         from gridwright.analysis.alternatives import checked

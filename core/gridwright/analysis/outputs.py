@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from gridwright.frames import notebook_html
 from gridwright.results import Table, to_json, write_folder, write_tables
 from gridwright.system.fixed import DECISIONS
 from gridwright.v1 import alternatives_pb2, result_pb2
@@ -26,6 +27,12 @@ class _Output(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.result.study!r}: {self.status}>"
+
+    def _repr_html_(self) -> str:
+        title = f"{self.result.study}: {type(self).__name__.lower()}, {self.status}"
+        first = next(iter(self._tables()))
+        shown = {first.capitalize(): self.table(first)}
+        return notebook_html(title, [], shown, getattr(self.result, "warnings", []))
 
     @property
     def status(self) -> str:

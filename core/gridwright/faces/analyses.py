@@ -10,7 +10,7 @@ from gridwright.abilities.calling import Caller
 from gridwright.analysis.inputs import read_futures, read_result
 from gridwright.analysis.outputs import Alternatives, Assessment, Frontier
 from gridwright.errors import StudyError
-from gridwright.facade import load_study, with_solver
+from gridwright.facade import as_study, with_solver
 from gridwright.faces.files import StudySource, opened, registry_for
 from gridwright.registry import Registry, default_registry
 from gridwright.results import Plan
@@ -25,7 +25,6 @@ from gridwright.v1.alternatives_pb2 import AlternativesOptions, AlternativesRequ
 from gridwright.v1.analysis_pb2 import AssessmentOptions, FrontierOptions, Futures
 from gridwright.v1.bill_pb2 import Bills
 from gridwright.v1.result_pb2 import Progress, Result
-from gridwright.v1.study_pb2 import Study
 
 
 def bill(study: StudySource, *, registry: Registry | None = None) -> Bills:
@@ -46,7 +45,7 @@ def generate(study: StudySource, *, registry: Registry | None = None) -> DrawnYe
 
 
 def frontier(
-    study: Study | str | os.PathLike[str],
+    study: StudySource,
     *,
     points: int | None = None,
     limits: Iterable[float] = (),
@@ -66,7 +65,7 @@ def frontier(
     The other arguments are those of `solve`; `gap` and `time_limit` apply to each solve.
     """
     registry = registry or default_registry()
-    study = study if isinstance(study, Study) else load_study(study, registry=registry)
+    study = as_study(study, registry)
     study = with_solver(study, gap=gap, time_limit=time_limit, backend=backend, strategy=strategy)
     caller = Caller.of(registry, workers, ray, progress, cancelled)
     options = FrontierOptions(points=points, limits=limits, confidence=confidence)
@@ -113,7 +112,7 @@ def alternatives(
 
 
 def assess(
-    study: Study | str | os.PathLike[str],
+    study: StudySource,
     *,
     plan: Plan | Result | str | os.PathLike[str] | None = None,
     futures: Futures | str | os.PathLike[str] | None = None,
@@ -141,7 +140,7 @@ def assess(
     `AssessmentOptions`, and the rest are those of `solve`, applied to each solve.
     """
     registry = registry or default_registry()
-    study = study if isinstance(study, Study) else load_study(study, registry=registry)
+    study = as_study(study, registry)
     study = with_solver(study, gap=gap, time_limit=time_limit, backend=backend, strategy=strategy)
     caller = Caller.of(registry, workers, ray, progress, cancelled)
     source = None

@@ -83,7 +83,7 @@ class RankedStudies:
 
 
 def batch(
-    studies: AnyPath | Mapping[str, Study | AnyPath],
+    studies: AnyPath | Mapping[str, Study | Mapping[str, Any] | AnyPath],
     table: AnyPath | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
@@ -137,15 +137,14 @@ def _keep(so_far: pb.RankedStudies, earlier: Sequence[pb.RankedStudies.Row], out
 
 
 def _sources(
-    studies: AnyPath | Mapping[str, Study | AnyPath], table: AnyPath | None
+    studies: AnyPath | Mapping[str, Study | Mapping[str, Any] | AnyPath], table: AnyPath | None
 ) -> tuple[str, dict[str, Source | Study]]:
     if isinstance(studies, Mapping) or os.path.isdir(studies):
         if table is not None:
             raise StudyError.at("table", "its rows change one study; name a study file, or drop it")
         if isinstance(studies, Mapping):
             check_count(len(studies), "studies")
-            named = studies.items()
-            return "batch", {n: s if isinstance(s, Study) else Source(n, Path(s)) for n, s in named}
+            return "batch", {name: _source(name, study) for name, study in studies.items()}
         title, found = Path(studies).resolve().name, list(in_folder(Path(studies)))
     elif table is None:
         remedy = "name a folder of studies, or give a table of overrides for this study"
@@ -154,6 +153,12 @@ def _sources(
         title, found = Path(table).stem, list(in_table(Path(studies), table))
     check_count(len(found), os.fspath(table or studies))
     return title, {source.name: source for source in found}
+
+
+def _source(name: str, study: Study | Mapping[str, Any] | AnyPath) -> Source | Study:
+    if isinstance(study, Study):
+        return study
+    return Source(name, Path(study) if isinstance(study, str | os.PathLike) else study)
 
 
 def _request(

@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from gridwright.errors import Issue, StudyError
 from gridwright.faces.files import AnyPath, in_file, read_file
@@ -24,7 +25,8 @@ class Source:
     """A study that is yet to be read."""
 
     name: str
-    path: Path
+    path: Path | Mapping[str, Any]
+    """Its file, or its keys."""
     values: Mapping[str, str] = field(default_factory=dict)
 
 

@@ -17,14 +17,14 @@ from gridwright.engine import check_study
 from gridwright.errors import Issue, PluginError, StudyError
 from gridwright.registry import Registry, default_registry
 from gridwright.results import Plan, write_folder
-from gridwright.study.load import read_study_file
+from gridwright.study.load import read_study
 from gridwright.v1.files_pb2 import File
 from gridwright.v1.result_pb2 import Result
 from gridwright.v1.study_pb2 import Study
 
 AnyPath = str | os.PathLike[str]
-StudySource = Study | Plan | AnyPath
-"""A study, a plan of one, a study file, or a folder that `solve --out` wrote."""
+StudySource = Study | Plan | Mapping[str, Any] | AnyPath
+"""A study, a plan of one, its keys, its file, or a folder that `solve --out` wrote."""
 
 LARGEST_FILE = 128 << 20
 
@@ -73,13 +73,13 @@ def in_file(name: AnyPath) -> Iterator[None]:
 
 @contextlib.contextmanager
 def opened_file(
-    path: AnyPath,
+    path: AnyPath | Mapping[str, Any],
     overrides: Mapping[str, Any],
     registry: Registry | None = None,
 ) -> Iterator[Study]:
     """Yield a study file's study. Errors inside get its lines."""
     plugins = registry or default_registry()
-    source = read_study_file(path, overrides, plugins)
+    source = read_study(path, overrides, plugins)
     with source.located():
         if source.issues:  # Only to find the rest of what is wrong.
             check_study(source.study, plugins)
@@ -94,10 +94,10 @@ def opened(source: StudySource, registry: Registry | None) -> Iterator[tuple[Stu
         yield source.study, source.result
     elif isinstance(source, Study):
         yield source, None
-    elif not isinstance(source, str | os.PathLike):
-        remedy = "give a Study, a Plan, a study file or a plan's folder"
+    elif not isinstance(source, str | os.PathLike | Mapping):
+        remedy = "give a Study, a Plan, a dictionary, a study file or a plan's folder"
         raise StudyError.at("study", f"it is a {type(source).__name__}; {remedy}")
-    elif os.path.isdir(source):
+    elif not isinstance(source, Mapping) and os.path.isdir(source):
         yield read_saved(Path(source))
     else:
         with opened_file(source, {}, registry) as study:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from gridwright.abilities.calling import Caller
-from gridwright.errors import StudyError
+from gridwright.errors import StudyError, unknown
 from gridwright.faces.files import AnyPath, in_file, read_file
 from gridwright.faces.requests import filled
 from gridwright.study import document
@@ -17,6 +17,7 @@ from gridwright.study.calendar import format_stamp
 from gridwright.study.clock import Clock
 from gridwright.study.load import StudyFile
 from gridwright.study.reader import Reader
+from gridwright.study.values import fill_series
 from gridwright.study.zones import Zone
 from gridwright.v1.files_pb2 import ReadPriceScenariosRequest, ReadSeriesRequest
 from gridwright.v1.prices_pb2 import PriceModel, PriceScenarios
@@ -60,6 +61,40 @@ def read_history(
                 local = Clock.in_zone(own.standard[:1] - own.offset, own.step_minutes, zone)
                 series.start, series.time_zone = format_stamp(local.calendar.stamps[0]), zone_name
                 series.ClearField("clock_changes")
+    return found
+
+
+def from_pandas(
+    data: Any,
+    columns: Mapping[str, str | None],
+    temperature: Any = None,
+    unit: str | None = None,
+    time_zone: str | None = None,
+) -> dict[str, Series]:
+    """Return what `read_history` does, from a frame's columns or from one pandas Series."""
+    import pandas as pd
+
+    if not isinstance(data, pd.Series | pd.DataFrame):
+        remedy = "give a file, a pandas Series or a frame"
+        raise StudyError.at("history", f"it is a {type(data).__name__}; {remedy}")
+    table, found = pd.DataFrame(data), {}
+    wanted = {**columns, **({} if temperature is None else {"temperature": temperature})}
+    for name, column in wanted.items():
+        if isinstance(column, pd.Series):
+            values = column
+        elif column in table or (column is None and table.shape[1] == 1):
+            values = table.iloc[:, 0] if column is None else table[column]
+        else:
+            raise StudyError.at(name, unknown("column", column or "", map(str, table.columns)))
+        zone = getattr(values.index, "tz", None)
+        if zone is not None and time_zone:
+            Zone.named(time_zone, "time_zone")
+            values = values.tz_convert(time_zone)
+        elif str(zone) == "UTC":
+            raise StudyError.at(name, "its times are in UTC; give the market's time_zone")
+        keys = {"unit": "number" if name == "temperature" else unit, "time_zone": time_zone}
+        found[name] = filled(Series(), keys, Caller().registry)
+        fill_series(values, found[name], name)
     return found
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,6 +12,7 @@ from gridwright.faces import market_files
 from gridwright.faces.files import AnyPath
 from gridwright.faces.requests import AnyMessage, filled, taken
 from gridwright.registry import Registry, default_registry
+from gridwright.v1.files_pb2 import File
 from gridwright.v1.market_pb2 import Backtest, BacktestResult, BidProblem, Bids
 from gridwright.v1.prices_pb2 import Draws, PriceHistory, PriceModel, PriceScenarios
 from gridwright.v1.result_pb2 import Progress
@@ -81,6 +83,10 @@ def backtest(
 
 
 def _read(file: AnyPath, columns: Mapping[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(file, str | os.PathLike | File):
+        return market_files.from_pandas(
+            file, columns, **taken(keys, ("temperature", "unit", "time_zone"))
+        )
     reading = taken(keys, market_files.KEYS_OF_READING)
     found = market_files.read_history(file, columns, keys.pop("temperature", None), reading)
     for note in market_files.reading_notes(file, found):

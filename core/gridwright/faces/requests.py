@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
 
@@ -69,7 +70,10 @@ def _value(field: Any, value: Any, registry: Registry) -> Any:
         if value not in field.enum_type.values_by_name and value.lower() not in names:
             raise StudyError.at(field.name, unknown("value", value, names))
         return names.get(value.lower(), value)
-    if kind in _FROM_PATHS and isinstance(value, str | os.PathLike | Plan):
+    if isinstance(value, np.generic):
+        value = value.item()
+    is_study = kind is Study.DESCRIPTOR and isinstance(value, Mapping)
+    if is_study or (kind in _FROM_PATHS and isinstance(value, str | os.PathLike | Plan)):
         return _loaded(kind, value, registry)
     if kind is not None and isinstance(value, Mapping):
         with under(field.name):

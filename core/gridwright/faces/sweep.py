@@ -17,6 +17,7 @@ from gridwright.analysis.sweep_table import sweep_json, sweep_table
 from gridwright.errors import StudyError
 from gridwright.facade import with_solver
 from gridwright.faces.files import AnyPath, StudySource, opened, opened_file, registry_for
+from gridwright.frames import notebook_html
 from gridwright.registry import Registry
 from gridwright.results import write_folder, write_tables
 from gridwright.v1 import sweep_pb2 as pb
@@ -42,6 +43,9 @@ class Sweep:
         import pandas as pd
 
         return pd.DataFrame(sweep_table(self.result))
+
+    def _repr_html_(self) -> str:
+        return notebook_html(f"{self.result.study}: a sweep", [], {"Runs": self.runs}, [])
 
     def to_json(self) -> str:
         """Return every run."""
@@ -84,7 +88,9 @@ def sweep(
         if value is not None and f"solver.{name}" in vary:
             raise StudyError.at(f"vary.solver.{name}", "this key is given twice; keep one")
     cases = combinations({key: _texts(key, values) for key, values in vary.items()}, "vary")
-    if isinstance(study, str | os.PathLike) and not os.path.isdir(study):
+    if isinstance(study, Mapping) or (
+        isinstance(study, str | os.PathLike) and not os.path.isdir(study)
+    ):
         return sweep_file(study, {}, cases, solver, caller)
     with opened(study, caller.registry) as (given, _):
         request = pb.SweepRequest(study=with_solver(given, **solver))
@@ -100,7 +106,7 @@ def combinations(values: Mapping[str, list[str]], path: str) -> list[dict[str, s
 
 
 def sweep_file(
-    path: AnyPath,
+    path: AnyPath | Mapping[str, Any],
     overrides: Mapping[str, str],
     cases: list[dict[str, str]],
     solver: Mapping[str, Any],

@@ -187,10 +187,10 @@ class _TreeBuilder:
         return merged | own
 
 
-def override(root: Node, path: str, text: str) -> Node:
+def override(root: Node, path: str, text: str | Node) -> Node:
     """Return the tree with one value replaced. A list's item is picked by its number or name."""
     try:
-        value = _without_lines(parse(text)[0])
+        value = text if isinstance(text, Node) else _without_lines(parse(text)[0])
     except StudyError as error:
         raise StudyError.at(f"--set {path}", error.issues[0].message) from None
 

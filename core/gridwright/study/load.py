@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,8 @@ from gridwright.errors import Issue, StudyError
 from gridwright.registry import Registry
 from gridwright.study import document
 from gridwright.study.reader import Reader
+from gridwright.study.values import Readings, lend_times, series_name, tree_of
+from gridwright.v1.series_pb2 import Series
 from gridwright.v1.study_pb2 import Study
 
 LARGEST_STUDY_FILE = 64 << 20
@@ -28,6 +29,8 @@ class StudyFile:
     name: str
     lines: Mapping[str, int]
     issues: tuple[Issue, ...]
+    undated: Mapping[str, Series] = field(default_factory=dict)
+    """By path, the arrays that take their times from other series, once the files are read."""
 
     @contextlib.contextmanager
     def located(self) -> Iterator[None]:
@@ -42,6 +45,9 @@ class StudyFile:
 
     def _follows_from_reading(self, issue: Issue) -> bool:
         parent, _, key = issue.path.rpartition(".")
+        arrays = (f"series.{series_name(own.path)}" for own in self.issues if own.path)
+        if {issue.path, parent}.intersection(arrays):
+            return True
         return any(
             own.path
             and (
@@ -83,17 +89,48 @@ def parse_study(
             raise StudyError.at(
                 "", "this is not a study; `gridwright init` writes one to start from"
             )
+    return _read(name, root, repeats, overrides, registry)
+
+
+def read_study(
+    source: Mapping[str, Any] | str | os.PathLike[str],
+    overrides: Mapping[str, Any],
+    registry: Registry,
+) -> StudyFile:
+    """Read a study file, or a dictionary of the same shape, whose paths start from here."""
+    if isinstance(source, str | os.PathLike):
+        return read_study_file(source, overrides, registry)
+    if not isinstance(source, Mapping):
+        remedy = "give a study file, a dictionary of its keys, or a Study"
+        raise StudyError.at("study", f"it is a {type(source).__name__}; {remedy}")
+    return inlined(_read("", tree_of(source), [], overrides, registry), Path(), registry)
+
+
+def _read(
+    name: str,
+    root: document.Node,
+    repeats: list[Issue],
+    overrides: Mapping[str, Any],
+    registry: Registry,
+) -> StudyFile:
+    with StudyFile(Study(), name, {}, ()).located():
         for key, value in overrides.items():
-            text = value if isinstance(value, str) else json.dumps(value)
-            root = document.override(root, key, text)
+            given = value if isinstance(value, str) else tree_of(value, key)
+            root = document.override(root, key, given)
     study, reader = Study(), Reader(registry)
     reader.read(root, study)
-    study.name = study.name or Path(name).stem
+    study.name = study.name or Path(name).stem or "study"
     listed = root.value.get("series") if isinstance(root.value, dict) else None
-    if listed and isinstance(listed.value, dict) and listed.value:
+    names = list(listed.value) if listed and isinstance(listed.value, dict) else []
+    for array, own_name, path in reader.arrays:
+        if own_name in names:
+            reader.issues.append(Issue(path, f"its series would be {own_name!r}; rename that one"))
+        reader.read(Readings([], source=array), study.series[own_name], path)
+        names.append(own_name)
+    if names:
         # A map on the wire has no order, so the first series is recorded by name.
-        study.time.calendar_series = study.time.calendar_series or next(iter(listed.value))
-    return StudyFile(study, name, reader.lines, (*repeats, *reader.issues))
+        study.time.calendar_series = study.time.calendar_series or names[0]
+    return StudyFile(study, name, reader.lines, (*repeats, *reader.issues), reader.undated)
 
 
 def inlined(source: StudyFile, folder: Path, registry: Registry) -> StudyFile:
@@ -101,6 +138,7 @@ def inlined(source: StudyFile, folder: Path, registry: Registry) -> StudyFile:
     issues = list(source.issues)
     for file_format in registry.of_kind("format").values():
         issues += file_format().inline(source.study, folder)
+    issues += lend_times(source.study.series.values(), source.undated)
     return replace(source, issues=tuple(issues))
 
 

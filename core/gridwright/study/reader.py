@@ -13,9 +13,10 @@ from gridwright.registry import Registry
 from gridwright.study.document import Node
 from gridwright.study.generated import DEFAULT_GENERATOR
 from gridwright.study.rules import is_map, join
+from gridwright.study.values import Readings, fill_series, series_name
 from gridwright.v1.generated_pb2 import GeneratedYears
 from gridwright.v1.scenario_pb2 import Quantity
-from gridwright.v1.series_pb2 import Signal
+from gridwright.v1.series_pb2 import Series, Signal
 from gridwright.v1.technology_pb2 import Technology
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -39,12 +40,18 @@ class Reader:
         self._registry = registry
         self.issues: list[Issue] = []
         self.lines: dict[str, int] = {}
+        self.arrays: list[tuple[Any, str, str]] = []
+        """Those that stood in for a series' name: each with the name it was given, and its path."""
+        self.undated: dict[str, Series] = {}
+        """By path, the series whose arrays came without times."""
 
     def read(self, node: Node, message: Message, path: str = "") -> None:
         """Fill `message` from `node`."""
         self.lines.setdefault(path, node.line)
         message.SetInParent()
-        if isinstance(message, Signal) and not isinstance(node.value, dict):
+        if isinstance(message, Series):
+            self._series(node, message, path)
+        elif isinstance(message, Signal) and not isinstance(node.value, dict):
             self._signal(node, message, path)
         elif isinstance(message, Technology):
             self._technology(self._entries(node, path), message, path)
@@ -150,9 +157,37 @@ class Reader:
         self._report(path, problem, node.line)
         return None
 
+    def _series(self, node: Node, series: Series, path: str) -> None:
+        entries: dict[str, Node] = {"values": node}
+        if not isinstance(node, Readings):
+            entries = self._entries(node, path)
+        if not isinstance(values := entries.get("values"), Readings):
+            self._fields(entries, [series], path)
+            return
+        self._fields({key: entries[key] for key in entries if key != "values"}, [series], path)
+        try:
+            fill_series(values.source, series, path)
+        except StudyError as error:
+            self.issues += error.issues
+        else:
+            self.undated |= {} if series.start else {path: series}
+
+    def _name_for(self, array: Any, path: str) -> str:
+        """An array in place of a series' name becomes a series, named after its first place."""
+        for earlier, name, _ in self.arrays:
+            if earlier is array:
+                return name
+        self.arrays.append((array, series_name(path), path))
+        return self.arrays[-1][1]
+
     def _signal(self, node: Node, signal: Signal, path: str) -> None:
-        for item in node.value if isinstance(node.value, list) else [node]:
-            if not isinstance(item.value, str):
+        terms = node.value if isinstance(node.value, list) else [node]
+        is_one_series = isinstance(node, Readings) and not _holds_names(node)
+        for item in [node] if is_one_series else terms:
+            if isinstance(item, Readings):
+                place = f"{path}[{len(signal.series)}]" if signal.series else path
+                signal.series.append(self._name_for(item.source, place))
+            elif not isinstance(item.value, str):
                 self._report(path, "expected a number, a series' name, or a list of them")
             elif (number := _number(item.value.strip())) is not None:
                 signal.constant += number
@@ -209,6 +244,11 @@ def _names_a_plugins_quantity(node: Node, field: Any) -> bool:
         return False
     name = node.value.strip().upper().removeprefix("QUANTITY_")
     return f"QUANTITY_{name}" not in field.enum_type.values_by_name
+
+
+def _holds_names(node: Readings) -> bool:
+    """Whether an array lists series to add up, as the columns of a frame do."""
+    return len(node.source) > 0 and all(isinstance(item, str) for item in node.source)
 
 
 def _number(text: str) -> float | None:

@@ -37,6 +37,7 @@ class NearOptimal(Formulation[pb.NearOptimal]):
     options_type = pb.NearOptimal
     is_risk_attitude = True
     wraps_objective = True
+    _yields_name = True
     conflicts: ClassVar[Mapping[str, str]] = {
         "bilevel": "what investors are paid is not linear, so it cannot be held to a limit",
         "by_site": "a limit on the whole cost ties all sites together",
