@@ -9,7 +9,7 @@ series:
   shops: {file: ../data/synthetic.csv, column: office, scale: 0.2}
   sun: {file: ../data/synthetic.csv, column: sun}
 time:
-  # Without `replay: false` the plan is held to every hour, which takes about a minute.
+  # Without `replay: false` the plan is held to every hour, which takes a minute or two.
   choose_days: {count: 4, replay: false}
 tariffs:
   business:
