@@ -43,10 +43,12 @@ def slow_study() -> gridwright.Study:
 
 def fill_queue(folder: Path, database: str) -> str:
     """Queue the loud caller's jobs without their checks, which would take minutes. Name the first."""
-    content = SubmitSolveRequest(study=slow_study()).SerializeToString()
+    # The queue never gets past the slow ones, so the rest can be small.
+    studies = [slow_study()] * 20 + small_studies(folder, 1) * (QUEUE + CORES - 20)
+    contents = (SubmitSolveRequest(study=study).SerializeToString() for study in studies)
     with contextlib.closing(Database(database, folder)) as opened:
-        store, submission = JobStore(opened, 10**6), Submission("loud", "", "solve", "", content)
-        first, *_ = [store.add(submission) for _ in range(QUEUE + CORES)]
+        store = JobStore(opened, 10**6)
+        first, *_ = [store.add(Submission("loud", "", "solve", "", each)) for each in contents]
     return f"jobs/{first.id}"
 
 

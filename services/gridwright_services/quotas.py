@@ -32,7 +32,7 @@ _LOST_UPLOAD_SECONDS = 1.0
 _SHARE_ALONE, _SHARE_IN_COMPANY = 0.6, 0.15
 """Of the server's own process, which has one core's worth of Python."""
 _COMPANY_SECONDS = 60.0
-_BURST_SECONDS = 0.25
+_BURST_SECONDS = 2.0
 _LEAST_COST_SECONDS = 0.0004
 """What gRPC's own threads spend on a message, which ours cannot measure."""
 _TICK_SECONDS = 0.5
