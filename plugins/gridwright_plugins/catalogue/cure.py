@@ -10,22 +10,22 @@ import numpy as np
 from gridwright.api import Array, Indices, Phasors, Span
 from gridwright.v1.network_pb2 import UpgradeOption
 from gridwright_plugins.catalogue.items import COMPENSATE, REBUILD, REGULATE, Item, Items
+from gridwright_plugins.catalogue.risks import SIDES, WEIGHT_OF_RISK, excesses, is_better
 from gridwright_plugins.formulations.lindistflow.limits import HIGH, LOW, FeederLimits, Reading
 from gridwright_plugins.powerflow.case import State, project_of
-from gridwright_plugins.powerflow.effects import WiresEffects, band_room, slopes_at
+from gridwright_plugins.powerflow.effects import WiresEffects, governors, slopes_at
 from gridwright_plugins.powerflow.ports import Connection
 from gridwright_plugins.powerflow.sweep import PowerFlow
 
 _NEARLY_FULL, _SPARE = 0.96, 1.06
 """A move of a tap may tip a rating that is this full. A new one has this much to spare."""
 _VOLTAGE_ROOM = 1e-3
-_WEIGHT_OF_RISK = 0.2
-"""Of a breach that would need a regulator to rest at the edge of its band, beside a certain one."""
-_MOST_ROUNDS, _MOST_REFUSALS = 30, 6
+_MOST_ROUNDS, _LARGE_FEEDER = 30, 1000
+_REFUSALS = (6, 2)
+"""Of one kind of new device, on a small feeder and on a large one."""
 _MOST_PRECAUTIONS = 4
 """Rounds spent on what could break, once nothing does."""
 _MOST_NODES, _MOST_CAPACITOR_BUSES = 400, 8
-_SIDES = {LOW: -1, HIGH: 1}
 
 Picks = dict[str, dict[str, Item]]
 """By branch, and then by kind."""
@@ -56,26 +56,27 @@ class Cure:
         self._kinds, self._barred, self._grid = kinds, barred, limits.case.grid
         self.picks: Picks = {}
         self._refused: set[tuple[str, str]] = set()
-        self.reading, refusals = self._with_ratings(self._solve(self.picks)), 0
-        precautions = 0
+        self._spent: set[str] = set()
+        self._rebuilds: dict[Span, list[Item]] = {}
+        self.reading, precautions = self._with_ratings(self._solve(self.picks)), 0
+        patience = dict.fromkeys(kinds, _REFUSALS[self._grid.size > _LARGE_FEEDER])
         for _ in range(_MOST_ROUNDS):
-            precautions += all(self.reading.excess(kind).max() <= 0 for kind in _SIDES)
-            if (
-                refusals > _MOST_REFUSALS
-                or precautions > _MOST_PRECAUTIONS
-                or not (chosen := self._choose())
-            ):
+            precautions += all(self.reading.excess(kind).max() <= 0 for kind in SIDES)
+            if precautions > _MOST_PRECAUTIONS or not (chosen := self._choose()):
                 break
-            picks = {name: dict(kinds) for name, kinds in self.picks.items()}
+            picks = {name: dict(own) for name, own in self.picks.items()}
             for item in chosen:
                 picks.setdefault(item.span.branch.name, {})[item.kind] = item
-            after = self._solve(picks, self.reading)
-            if chosen[0].kind == REBUILD or _badness(after) < 0.99 * _badness(self.reading):
+            after, first = self._solve(picks, self.reading), chosen[0]
+            if first.kind == REBUILD or is_better(after, self.reading):
                 self.picks = picks
                 self.reading = self._with_ratings(after)
-            else:
-                refusals += 1
-                self._refused.add((chosen[0].span.branch.name, chosen[0].option.name))
+                continue
+            # A kind that keeps doing more harm than good is set aside, which leaves rebuilding.
+            self._refused.add((first.span.branch.name, first.option.name))
+            if first.kind == COMPENSATE or not first.span.branch.regulators:
+                patience[first.kind] -= 1
+                self._spent = {kind for kind, left in patience.items() if left <= 0}
         if self.picks:
             self.reading = self._solve(self.picks)  # As the audit will, from the study's own taps.
 
@@ -90,7 +91,7 @@ class Cure:
         for kind in (LOW, HIGH, "rating_kva"):
             peaks = self.reading.excess(kind).max(axis=1, initial=-1.0)
             for index in np.argsort(-peaks)[: np.count_nonzero(peaks > 1e-5)].tolist():
-                if kind in _SIDES:
+                if kind in SIDES:
                     yield limits.name(kind, index)
                 elif (name := limits.branches[index].name) not in self._barred:
                     yield f"{kind} of {name}"
@@ -168,8 +169,8 @@ class Cure:
     def _breaches(self) -> tuple[Indices, Indices, Indices, Array, Array]:
         """Return the outermost nodes at risk, each with its worst step, side, need and weight."""
         parts, parent = [], self._grid.parent
-        for kind, side in _SIDES.items():
-            certain, possible = _excesses(self.reading, kind)
+        for kind, side in SIDES.items():
+            certain, possible = excesses(self.reading, kind)
             is_certain = certain.max(axis=1) > 0
             peaks, at = (
                 possible.max(axis=1),
@@ -179,7 +180,7 @@ class Cure:
             is_kept[parent[is_kept & (parent >= 0) & (peaks >= peaks[parent])]] = False
             nodes = np.flatnonzero(is_kept)
             nodes = nodes[np.argsort(-peaks[nodes] - is_certain[nodes])[:_MOST_NODES]]
-            weights = np.where(is_certain[nodes], 1.0, _WEIGHT_OF_RISK)
+            weights = np.where(is_certain[nodes], 1.0, WEIGHT_OF_RISK)
             parts.append(
                 (nodes, at[nodes], np.full(len(nodes), side), peaks[nodes] + _VOLTAGE_ROOM, weights)
             )
@@ -194,13 +195,18 @@ class Cure:
             filter(None, map(grid.spans.__getitem__, np.flatnonzero(upstream)))
         )
         banks: list[list[Item]] = []
+        rooms = self._room_to_reset()
         for span in (span for span in spans if span.branch.name not in self._barred):
             picked = self.picks.get(span.branch.name, {})
             least = picked[REBUILD].option.rating_kva if REBUILD in picked else 0.0
-            found = [item for item in self._items.rebuilds(span) if item.option.rating_kva >= least]
+            if span not in self._rebuilds:
+                self._rebuilds[span] = list(self._items.rebuilds(span))
+            found = [item for item in self._rebuilds[span] if item.option.rating_kva >= least]
             if REGULATE not in picked or span.branch.regulators:
                 found += self._items.regulators(span, (currents / grid.kv)[span.far].max())
-            yield from filter(self._is_open, found)
+            yield from (
+                item for item in found if self._is_open(item) and self._has_room(item, rooms)
+            )
             if COMPENSATE not in picked and (
                 own := list(filter(self._is_open, self._items.capacitors(span)))
             ):
@@ -212,7 +218,29 @@ class Cure:
         ):
             yield from banks[place]
 
+    def _room_to_reset(self) -> dict[str, Array]:
+        """Return, by side and tap changer, how far the nodes that it holds are from that limit."""
+        state, rooms = self.reading.state, {}
+        for kind in SIDES:
+            possible = excesses(self.reading, kind)[1]
+            nodes, steps = np.nonzero(possible > -0.03)
+            rooms[kind] = np.full(len(state.network.changers) + 1, 0.03)
+            np.minimum.at(rooms[kind], governors(state, nodes, steps), -possible[nodes, steps])
+        return rooms
+
+    def _has_room(self, item: Item, rooms: dict[str, Array]) -> bool:
+        """A new target may not cure one limit by breaking the other."""
+        changers = self.reading.state.network.changers
+        rows = [row for row, changer in enumerate(changers) if changer.span is item.span]
+        for row, spec in zip(rows, item.option.regulators, strict=False):
+            change = spec.target - changers[row].spec.target
+            if abs(change) > rooms[HIGH if change > 0 else LOW][row]:
+                return False
+        return True
+
     def _is_open(self, item: Item) -> bool:
+        if item.kind in self._spent and not (item.kind == REGULATE and item.span.branch.regulators):
+            return False
         return (
             item.kind in self._kinds
             and (item.span.branch.name, item.option.name) not in self._refused
@@ -241,25 +269,3 @@ class Cure:
             kvar = np.array([items[n].option.capacitor_kvar for n in banks])
             gains[:, banks] = sides[:, None] * slopes[nodes, len(at) :] * kvar
         return np.asarray(gains)
-
-
-def _excesses(reading: Reading, kind: str) -> tuple[Array, Array]:
-    """Return how far each node is beyond a limit in each step, and how far it could be."""
-    certain = reading.excess(kind) - 1e-5
-    nodes, steps = (each.ravel() for each in np.indices(certain.shape))
-    near = certain.ravel() > -0.03
-    possible = certain.copy()
-    possible[nodes[near], steps[near]] += band_room(
-        reading.state, nodes[near], steps[near], _SIDES[kind]
-    )
-    return certain, possible
-
-
-def _badness(reading: Reading) -> float:
-    peaks = [
-        [np.maximum(e.max(axis=1), 0.0).sum() for e in _excesses(reading, kind)] for kind in _SIDES
-    ]
-    return (
-        float(np.sum(peaks, axis=0) @ [1.0, _WEIGHT_OF_RISK])
-        + 1e3 * (~reading.state.flow.is_solved).sum()
-    )

@@ -42,6 +42,8 @@ class Grid:
         )
         self.levels = _levels(spans, len(self.source), self.size)
         """Runs of nodes, each fed only by earlier runs."""
+        self.stages: dict[Any, list[Any]] = {}
+        """What `Sweeper` has made of those."""
         self.parent = np.full(self.size, -1)
         """The node that does most to feed each."""
         self.parent[len(self.source) :] = abs(self.coupling).argmax(axis=1)[len(self.source) :]

@@ -15,8 +15,11 @@ from gridwright.v1.network_pb2 import Branch
 from gridwright_plugins.powerflow.controls import Settings, Switch, TapChanger, act
 from gridwright_plugins.powerflow.grid import Grid
 from gridwright_plugins.powerflow.ports import Ports
+from gridwright_plugins.powerflow.stages import Sweeper
 
-_MOST_SWEEPS, _MOST_ACTIONS = 250, 60
+_MOST_SWEEPS, _MOST_ACTIONS = 700, 100
+_SWEEPS_TO_ACT, _SWEEPS_TO_ACCEPT, _FLICKER = 8, 40, 3e-3
+"""A load at the edge of its voltage window can flicker across it without end, by so many per unit."""
 _SETTLED = 5e-4
 """The change in a sweep, per unit, below which controls may act on its voltages."""
 _MOST_NODES_IN_DOUBLE = 1000
@@ -45,24 +48,6 @@ class Flow:
     settings: Settings
     is_solved: Mask
     losses_kw: Array
-
-
-class Sweeper:
-    """The parts of a power flow that no project changes, in one precision."""
-
-    def __init__(self, grid: Grid, ports: Ports, kind: Any) -> None:
-        self.kind, self.real = kind, np.finfo(kind).dtype
-        forward = grid.coupling.astype(self.real)
-        backward = forward.T.tocsr()
-        self.forward = [forward[level] for level in grid.levels]
-        self.backward = [backward[level] for level in grid.levels]
-        self.to_source = backward[: len(grid.source)]
-        self.to_ports = ports.voltages.astype(self.real)
-        self.from_ports = self.to_ports.T.tocsr()
-
-    def times(self, matrix: Any, values: Phasors) -> Phasors:
-        """Multiply by a real matrix, which is quicker on the parts than on complex numbers."""
-        return (matrix @ values.view(self.real)).view(self.kind)
 
 
 class PowerFlow:
@@ -187,6 +172,7 @@ class PowerFlow:
         voltages = np.ascontiguousarray(guess[:, steps], kind)
         across, actions = sweeper.times(sweeper.to_ports, voltages), np.zeros(len(steps), int)
         is_open, regulated = np.ones(len(steps), bool), self.regulated.astype(sweeper.real)
+        quiet = np.zeros(len(steps), int)
         for sweep in range(_MOST_SWEEPS):
             loads, before = self.ports.currents(drawn, across), (across, voltages[-1])
             voltages, currents = self._sweep(sweeper, matrices, loads, voltages, settings, {})
@@ -195,11 +181,19 @@ class PowerFlow:
             change = np.maximum(change.reshape(-1, 2).max(axis=1), np.abs(voltages[-1] - before[1]))
             taps = settings.taps.copy()
             # Controls that hunt are stopped, as OpenDSS stops them.
-            may_act = (change < _SETTLED) & (actions < _MOST_ACTIONS) & is_open
+            may_act = (change < _SETTLED) | ((quiet >= _SWEEPS_TO_ACT) & (change < 10 * _FLICKER))
+            may_act &= (actions < _MOST_ACTIONS) & is_open
             acted = act(self.changers, self.switches, settings, (voltages, currents), may_act)
             actions += acted
-            is_solved = (change < _TOLERANCE[kind]) & ~acted
-            ends = is_open & (is_solved | ~(change < 1e3) | (sweep == _MOST_SWEEPS - 1))
+            quiet = np.where(acted, 0, quiet + 1)
+            tolerance = np.where(quiet < _SWEEPS_TO_ACCEPT, _TOLERANCE[kind], _FLICKER)
+            is_solved = (change < tolerance) & ~acted
+            ends = is_open & (
+                is_solved
+                | ~(change < 1e3)
+                | (sweep == _MOST_SWEEPS - 1)
+                | (quiet > 4 * _SWEEPS_TO_ACCEPT)
+            )
             if ends.any():
                 done = steps[ends]
                 found.voltages[:, done] = voltages.compress(ends, axis=1)
@@ -224,7 +218,7 @@ class PowerFlow:
                     a.compress(is_open, axis=1) for a in (voltages, across, drawn)
                 )
                 steps, actions, settings = steps[is_open], actions[is_open], settings.of(is_open)
-                is_open = is_open[is_open]
+                quiet, is_open = quiet[is_open], is_open[is_open]
 
     def _sweep(
         self,
@@ -236,15 +230,16 @@ class PowerFlow:
         held: Mapping[int, float],
     ) -> tuple[Phasors, Phasors]:
         """Sum the currents inward, then drop the voltages outward."""
-        levels, taps, (impedance, shunts) = self.grid.levels, settings.taps, matrices
+        taps, (impedance, shunts) = settings.taps, matrices
+        stages = sweeper.stages(voltages.shape[1], self._changers_at)
         currents = shunts @ voltages
         currents += sweeper.times(sweeper.from_ports, loads)
         for switch, is_closed in zip(self.switches, settings.closed, strict=True):
             currents[switch.nodes] += switch.admittance @ voltages[switch.nodes] * is_closed
         parts = currents.view(sweeper.real)
-        for number in reversed(range(len(levels))):
-            parts[levels[number]] += sweeper.backward[number] @ parts
-            for row in self._changers_at.get(number, ()):
+        for stage in reversed(stages):
+            parts[stage.nodes] = stage.inward @ parts
+            for row in self._changers_at.get(stage.first_level, ()):
                 self.changers[row].pass_currents(currents, taps[row])
         parts[: len(self.grid.source)] += sweeper.to_source @ parts
         for row, target in held.items():
@@ -253,9 +248,9 @@ class PowerFlow:
         voltages = impedance @ currents
         voltages[self.grid.source] = self.grid.source_voltages[:, None]
         parts = voltages.view(sweeper.real)
-        for number, level in enumerate(levels):
-            np.subtract(sweeper.forward[number] @ parts, parts[level], out=parts[level])
-            for row in self._changers_at.get(number, ()):
+        for stage in stages:
+            parts[stage.nodes] = stage.outward @ parts
+            for row in self._changers_at.get(stage.first_level, ()):
                 changer = self.changers[row]
                 changer.pass_voltages(voltages, taps[row])
                 if row in held and not changer.spec.sensed_bus:
