@@ -157,7 +157,7 @@ def report(case: str, solves: dict[str, Solve]) -> None:
 
 def main() -> None:
     sys.path.append(str(ROOT / "tests"))
-    from ray_lab import LoopbackCluster
+    from support.ray_lab import LoopbackCluster
 
     is_quick = "--quick" in sys.argv
     case = "expansion-small.yaml" if is_quick else "expansion-30-days.yaml"

@@ -130,7 +130,7 @@ def broken_rules(message: Message, path: str = "", series: Collection[str] = ())
 
 @functools.cache
 def _bounds_of(field: Any) -> list[tuple[Any, str, float]]:
-    rule = rule_of(field)
+    rule: Any = rule_of(field)
     return [(test, words, getattr(rule, n)) for n, test, words in _RANGES if rule.HasField(n)]
 
 

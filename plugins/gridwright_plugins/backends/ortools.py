@@ -79,6 +79,9 @@ def _solve(program: Program, solver: str, limits: Limits) -> Solution:
     try:
         kind = mathopt.SolverType["GSCIP" if solver == "SCIP" else solver]
         found = mathopt.solve(model, kind, params=parameters)
+        if found.termination.reason.name == "IMPRECISE":  # Undoing its presolve is the usual cause.
+            parameters.presolve = mathopt.Emphasis.OFF
+            found = mathopt.solve(model, kind, params=parameters)
     except AttributeError as error:  # This is how MathOpt's own errors surface.
         raise SolverError(f"{name} failed: {error.__context__ or error}") from None
     reason = found.termination.reason.name

@@ -26,6 +26,7 @@ _FIRST_REACH = 10.0
 _FARTHEST_REACH = 1e6
 _PASSES, _SMALL_MASTER = 6, 2_000
 """A master of few columns is solved again with the cuts that its answer violates."""
+_CRUMB = 1e-8
 _CURVATURES = (0.05, 0.001)
 """Any gives the same step. The first is quicker, and the second keeps large duals within reach."""
 
@@ -50,6 +51,11 @@ class Steering:
         self._limits = replace(limits, gap=limits.gap / 10)
         self._reach = _FIRST_REACH
         self._passes = _PASSES if master.base.column_count <= _SMALL_MASTER else 1
+        base = master.base
+        entries = abs(base.with_rows(base.cost[None, :], np.zeros(1), np.zeros(1)).matrix)
+        self._stakes = entries.max(axis=0).toarray().ravel() * base.typical
+        """The most that a typical size of each column adds to the objective, or to any row."""
+        self._stakes[master.estimates] = 0.0
         self.slack = 0.0
         """In money: by how much an answer may rest on rows that the pool's cuts lie above."""
         self.is_boxed = False
@@ -122,6 +128,10 @@ class Steering:
         self, level: float, centre: Array, lowest: Array, margin: float
     ) -> Array | None:
         program, weights = _held(self._master.cautious(margin), lowest), self._master.weights
+        # An interior point buys a crumb of everything, even of what costs more than the whole plan.
+        is_idle = np.maximum(centre, lowest) <= program.lower + _CRUMB * program.typical
+        is_idle &= self._stakes > abs(level) / 2
+        program = program.fixing(is_idle, program.lower[is_idle])
         room = np.array([level - program.offset])
         capped = program.with_rows(program.cost[None, :], -np.inf * np.ones(1), room)
         # Solving for the step, in units of the way to `lowest`, keeps late rounds well scaled.
