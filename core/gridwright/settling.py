@@ -143,7 +143,7 @@ def _attempt(context: Context, run: Run) -> _Attempt:
 def _under_ceilings(context: Context, run: Run, relaxed: Outcome | None) -> _Attempt:
     """Solve under rising ceilings on penalties, until the plan pays none that was lowered."""
     model = Model(context)
-    ceilings, held = model.ceilings(), None
+    ceilings, held = model.ceilings(run.limits.careful), None
     for number, ceiling in enumerate(ceilings):
         if ceilings != [math.inf]:
             model = Model(context, ceiling=ceiling)

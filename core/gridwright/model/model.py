@@ -182,7 +182,7 @@ class Model(Problem):
                 formulation.operate_year(expected)
         return operation, self._priced(draft.costs, draft.builder, draft.period.probability)
 
-    def ceilings(self) -> list[float]:
+    def ceilings(self, is_wary: bool = False) -> list[float]:
         """Return the rising ceilings on penalties under which to try the model, the last infinite."""
         last = self.written(self.block_count - 1)
         draft, costs = last.draft, last.costs
@@ -192,7 +192,7 @@ class Model(Problem):
             return [math.inf]
         master = Stakes.of(self.costs, self.builder, self.context, 1.0)
         chance = draft.period.probability
-        return ceilings(master, Stakes.of(costs, draft.builder, self.context, chance))
+        return ceilings(master, Stakes.of(costs, draft.builder, self.context, chance), is_wary)
 
     def without_penalties(self, point: Point) -> Point | None:
         """Return a point with exactly none of what the ceiling lowered; None if it needs some."""

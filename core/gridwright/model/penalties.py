@@ -18,6 +18,7 @@ from gridwright.system.ledger import Cost
 
 _RUNNING_JUMP, _CAPITAL_JUMP = 30.0, 1000.0
 """One column's cost is a penalty at this many times all the smaller costs together."""
+_WARY_JUMP = 10.0
 _DETERRENT = 3.0
 _RISE = 100.0
 _ROUNDING = 1e-7
@@ -73,8 +74,11 @@ class Stakes:
         return cleared
 
 
-def ceilings(master: Stakes, block: Stakes) -> list[float]:
-    """Return rising ceilings to try, ending with none at all."""
+def ceilings(master: Stakes, block: Stakes, is_wary: bool = False) -> list[float]:
+    """Return rising ceilings to try, ending with none at all.
+
+    Once a solve has failed, it `is_wary`, and takes a smaller jump for a penalty.
+    """
     highest = max((each.money * each.may_lower).max(initial=0.0) for each in (master, block))
     ordered = sorted(
         (float(money.max()), float(money.sum()), each is master)
@@ -84,7 +88,7 @@ def ceilings(master: Stakes, block: Stakes) -> list[float]:
     )
     below, found = 0.0, []
     for count, (largest, total, is_capital) in enumerate(ordered):
-        jump = _CAPITAL_JUMP if is_capital else _RUNNING_JUMP
+        jump = _WARY_JUMP if is_wary else _CAPITAL_JUMP if is_capital else _RUNNING_JUMP
         if 3 * count >= len(ordered) and largest > jump * below:
             # A rare future may need a higher price before it is worth building for.
             found += [
@@ -92,5 +96,5 @@ def ceilings(master: Stakes, block: Stakes) -> list[float]:
             ]
         # A moderate penalty in every step must not hide a larger one.
         is_moderate = 3 * count >= len(ordered) and largest > _DETERRENT * below
-        below += min(total, largest) if is_moderate else total
-    return [*(ceiling for ceiling in found if ceiling < highest), np.inf]
+        below += min(total, largest, _RUNNING_JUMP * below or total) if is_moderate else total
+    return [*sorted({ceiling for ceiling in found if ceiling < highest}), np.inf]

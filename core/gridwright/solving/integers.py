@@ -128,7 +128,13 @@ class _Search:
             is_loose = not self._is_close(found.bound) and _worst_leak(node, found.values) is None
             if careful or found.limit or not (is_refuted or is_loose):
                 break
-        return replace(found, bound=-math.inf) if is_refuted else found
+        if is_refuted:
+            return replace(found, bound=-math.inf)
+        # A solver whose final LP cannot be proved is believed no further than that proof goes.
+        is_doubtful = exact.duals is not None and -math.inf < exact.bound < found.bound
+        if is_doubtful and exact.objective - exact.bound > 10 * self._rounding(found.values):
+            return replace(found, bound=exact.bound)
+        return found
 
     def _exact(self, node: Program, found: Solution) -> Solution | None:
         """Round the integers, solve for the rest, and keep that plan if it is the best."""
