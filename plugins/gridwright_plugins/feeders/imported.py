@@ -137,7 +137,8 @@ class ImportedFeeder:
         is_large = len(study.sites) + len(study.network.branches) > _LARGE_FEEDER
         if not (timing.modelled and is_large and shapes.values) or shapes.is_one_day:
             return {}
-        small = Study(horizon={"years": 1, "discount_rate": 0.0})
+        small = Study()
+        small.horizon.years, small.horizon.discount_rate = 1, 0.0
         small.time.choose_days.count = _DAYS_OF_A_LARGE_FEEDER
         for name, values in shapes.own.items():
             shape = Series(start=f"{_YEAR}-01-01", step_minutes=shapes.step_minutes, values=values)
