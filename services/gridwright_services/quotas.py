@@ -23,6 +23,8 @@ _CROWDED = THREADS * 3 // 4
 _CALLS_WHEN_CROWDED = 16
 _CALLS_BESIDE_STREAMS = 1_024
 _UPLOADS = 2
+_WORKING_CALLS = 2
+"""Of one caller at once. Shares of time alone would not hold on a machine that is short of it."""
 _HELD_REQUESTS = 4
 """A caller's open calls may hold this many requests of the largest size."""
 _LARGE_BYTES = 16 * MEBIBYTE
@@ -32,7 +34,7 @@ _LOST_UPLOAD_SECONDS = 1.0
 _SHARE_ALONE, _SHARE_IN_COMPANY = 0.6, 0.15
 """Of the server's own process, which has one core's worth of Python."""
 _COMPANY_SECONDS = 60.0
-_BURST_SECONDS = 2.0
+_BURST_SECONDS = 1.0
 _LEAST_COST_SECONDS = 0.0004
 """What gRPC's own threads spend on a message, which ours cannot measure."""
 _TICK_SECONDS = 0.5
@@ -50,6 +52,9 @@ class _Account:
     last_process: float = -math.inf
     paid_until: float = -math.inf
     line: threading.Lock = field(default_factory=threading.Lock)
+    working: threading.Semaphore = field(
+        default_factory=lambda: threading.Semaphore(_WORKING_CALLS)
+    )
     upload_line: threading.Lock = field(default_factory=threading.Lock)
     process_line: threading.Lock = field(default_factory=threading.Lock)
 
@@ -96,6 +101,16 @@ class Quotas:
                 while (debt := account.paid_until - time.monotonic()) > 0 and is_active():
                     time.sleep(min(debt, _TICK_SECONDS))
                 self.charge(caller, _LEAST_COST_SECONDS)
+
+    def begin_work(self, caller: str) -> None:
+        """Wait until fewer of the caller's calls are at work, and count this one."""
+        if self._is_shared:
+            self._accounts[caller].working.acquire()
+
+    def end_work(self, caller: str) -> None:
+        """Make room for another of the caller's calls."""
+        if self._is_shared:
+            self._accounts[caller].working.release()
 
     def charge(self, caller: str, seconds: float) -> None:
         """Record processor time that was spent for a caller."""

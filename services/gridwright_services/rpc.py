@@ -39,6 +39,7 @@ class Call:
         self._context = context
         self._quotas = quotas
         self._charged = time.thread_time()
+        self._is_working = False
 
     def require_active(self) -> None:
         """End the call if its caller has gone or its deadline has passed."""
@@ -51,12 +52,21 @@ class Call:
 
     def take_turn(self) -> None:
         """Wait, if the caller has had more than its share of the server's time."""
-        self.settle()
+        self.rest()
         self._quotas.pace(self.caller, self._context.is_active)
+        self.resume()
         self.require_active()
 
-    def settle(self) -> None:
-        """Charge the caller for the time used so far."""
+    def resume(self) -> None:
+        """Go on after a rest."""
+        self._quotas.begin_work(self.caller)
+        self._is_working = True
+
+    def rest(self) -> None:
+        """Before any long wait: charge the time used so far, and let the caller's other calls work."""
+        if self._is_working:
+            self._is_working = False
+            self._quotas.end_work(self.caller)
         before, self._charged = self._charged, time.thread_time()
         self._quotas.charge(self.caller, self._charged - before)
 
@@ -104,8 +114,12 @@ class Gate:
             self._request(method, contents, call) as asked,
         ):
             for response in function(asked, call):
-                yield response.SerializeToString()
+                content = response.SerializeToString()
+                call.rest()
+                yield content
                 call.take_turn()
+                if method.client_streaming:
+                    call.rest()
 
     @contextlib.contextmanager
     def _admitted(self, method: MethodDescriptor, context: Any) -> Iterator[Call]:
@@ -123,7 +137,7 @@ class Gate:
                         raise refusal
                     yield call
                 finally:
-                    call.settle()
+                    call.rest()
             code = "OK"
         except grpc.RpcError:
             raise  # gRPC has ended the call itself: the caller left, or sent too much.
@@ -144,6 +158,7 @@ class Gate:
         self, method: MethodDescriptor, contents: Iterator[bytes], call: Call
     ) -> Iterator[Message | Iterator[Message]]:
         request_type = message_factory.GetMessageClass(method.input_type)
+        call.rest()
         if method.client_streaming:
             yield map(request_type.FromString, contents)
             return
@@ -158,9 +173,8 @@ class Gate:
             if _may_be_large(method)
             else contextlib.nullcontext(read())
         ) as call.content:
-            request = _parsed(request_type, call.content)
-            call.settle()
-            yield request
+            call.resume()
+            yield _parsed(request_type, call.content)
 
 
 @functools.cache

@@ -82,6 +82,7 @@ class Runtime:
     ) -> Ending:
         """Take one step of a task while the caller waits. Its request is the first message."""
         seconds = min(_LONGEST_COMPUTE_SECONDS, self.settings.job_seconds)
+        call.rest()
         with (
             self.quotas.streaming(call.caller),
             self.quotas.computing(call.caller, lambda: self.require_wanted(call)) as is_modest,

@@ -116,7 +116,7 @@ def test_a_flood_of_calls_is_slowed_and_not_refused(callers):
         began = time.monotonic()
         assert set(pool.map(lambda _: ann.get_job(name).name, range(1_000))) == {name}
     # Each costs at least 0.4 ms, and in company a caller has 15% of the server after a burst.
-    assert time.monotonic() - began > 1_000 * 0.0004 / 0.15 - 2
+    assert time.monotonic() - began > 1_000 * 0.0004 / 0.15 - 1
 
 
 def test_jobs_show_their_status_and_labels_and_are_found_by_them(callers):

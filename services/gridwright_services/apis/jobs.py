@@ -79,6 +79,7 @@ class Jobs(Service):
                 if row.ended is not None:
                     return
                 runtime.require_wanted(call)
+                call.rest()
                 watcher.wait(call.take_turn)
 
     def cancel_job(self, request: pb.CancelJobRequest, call: Call) -> pb.Job:
