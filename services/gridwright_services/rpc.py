@@ -27,6 +27,8 @@ from gridwright_services.quotas import Quotas
 from gridwright_services.store.faults import StoreError
 
 _STRANGER = ""
+_REFUSAL_SECONDS = 0.003
+"""Charged for each call without credentials, so that those take little from real callers."""
 
 
 class Call:
@@ -134,6 +136,7 @@ class Gate:
                 try:
                     call.take_turn()
                     if refusal:
+                        self._quotas.charge(caller, _REFUSAL_SECONDS)
                         raise refusal
                     yield call
                 finally:
