@@ -64,7 +64,7 @@ proto: dev
 reference: dev
 	$(BIN)/python tools/reference.py
 	$(BIN)/python tools/plugin_reference.py
-	$(BIN)/python tests/product/test_combinations.py
+	PYTHONPATH=tests $(BIN)/python tests/product/test_combinations.py
 
 # Adds to what later releases must keep: the public names, flags and schemas.
 promise: dev

@@ -123,18 +123,23 @@ class _Search:
             exact = self._exact(node, found)
             if exact is None:
                 return found
-            is_refuted = found.bound > exact.objective + self._rounding(found.values)
+            believed = self._believed(found.bound, exact, self._rounding(found.values))
             # Without a leak to branch on, an open gap comes of the solver's tolerances.
-            is_loose = not self._is_close(found.bound) and _worst_leak(node, found.values) is None
-            if careful or found.limit or not (is_refuted or is_loose):
+            is_loose = not self._is_close(believed) and _worst_leak(node, found.values) is None
+            if careful or found.limit or not (believed == -math.inf or is_loose):
                 break
-        if is_refuted:
-            return replace(found, bound=-math.inf)
-        # A solver whose final LP cannot be proved is believed no further than that proof goes.
-        is_doubtful = exact.duals is not None and -math.inf < exact.bound < found.bound
-        if is_doubtful and exact.objective - exact.bound > 10 * self._rounding(found.values):
-            return replace(found, bound=exact.bound)
-        return found
+        return replace(found, bound=believed)
+
+    @staticmethod
+    def _believed(bound: float, exact: Solution, rounding: float) -> float:
+        """Return what is left of a solver's bound beside the LP with the same integers."""
+        if bound > exact.objective + rounding:
+            return -math.inf
+        # Where that LP cannot be proved, the solver is believed no further than the proof goes.
+        is_open = (
+            exact.duals is not None and 10 * rounding < exact.objective - exact.bound < math.inf
+        )
+        return min(bound, exact.bound) if is_open else bound
 
     def _exact(self, node: Program, found: Solution) -> Solution | None:
         """Round the integers, solve for the rest, and keep that plan if it is the best."""
