@@ -95,6 +95,6 @@ def require_limits(scope: BlockScope, rates: Rates, key: str, amounts: Array) ->
     if np.isinf(amounts).any():
         raise StudyError.at(
             f"tariffs.{rates.name}.export.{key}",
-            f"it needs a limit on the flow at the meter of {scope.label.place}; give every "
-            "technology behind it a max_kw, or, if only those that generate lack one, export.max_kw",
+            f"it needs a limit on the flow at the meter of {scope.label.place}; give export.max_kw "
+            "or every generator a max_kw, and give one to any heat pump or other consumer",
         )
