@@ -17,7 +17,7 @@ class Benders(Strategy[benders_pb2.Benders]):
     options_type = benders_pb2.Benders
 
     def solve(self, problem: Problem, run: Run) -> Outcome:
-        from gridwright_plugins.strategies.benders.rounds import decompose
+        from gridwright_plugins.strategies.benders.decomposition import decompose
 
         if not (solver := run.solver()).capabilities.duals:
             raise StudyError.at(

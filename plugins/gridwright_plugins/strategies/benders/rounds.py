@@ -30,8 +30,6 @@ from gridwright_plugins.strategies.benders.oracle import NoPlanError, Oracle
 from gridwright_plugins.strategies.benders.steering import Steering, Trial
 from gridwright_plugins.strategies.benders.survey import Accuracy
 
-_HEAVY_ROWS = 50_000
-_SKETCH_GAP = 3e-3
 _STALE_ROUNDS = 60
 _MOST_REPEATS = 12
 """Of one plan in a row, which is enough for the penalties and the reach to rise in full."""
@@ -45,35 +43,6 @@ _FIRST_ERROR = 1e-3
 _SLACK_OF_GAP = 0.1
 _AIM_OF_GAP = 0.6
 """A plan that was priced in part must seem this close before it is priced in full."""
-
-
-def decompose(problem: Problem, run: Run, options: Benders) -> Outcome:
-    """Solve a problem by Benders decomposition."""
-    is_heavy = problem.block(0).program.row_count * problem.block_count > _HEAVY_ROWS
-    with run.pool(problem.block_count, is_heavy) as pool:
-        rounds = Rounds(problem, run, options, pool)
-        try:
-            limit = rounds.converge(lambda: _start_from_sketch(problem, run, options, pool))
-        except InterruptedAtLimitError as stop:
-            limit = stop.limit
-        except NoPlanError as verdict:
-            if verdict.status is Status.UNBOUNDED or rounds.best is None:
-                return Outcome(verdict.status)
-            limit = Limit.PRECISION  # The plan in hand refutes the verdict.
-        return rounds.outcome(limit)
-
-
-def _start_from_sketch(problem: Problem, run: Run, options: Benders, pool: Pool) -> Array | None:
-    if (sketch := problem.sketch()) is None:
-        return None
-    run.note("The first plan comes from a coarser model, with fewer days or dispatches.")
-    limits = replace(run.limits, gap=max(run.limits.gap, _SKETCH_GAP))
-    rounds = Rounds(sketch, run.aside(limits), options, pool)
-    try:
-        rounds.converge(lambda: None)
-    except NoPlanError:
-        return None
-    return None if rounds.centre is None else rounds.centre.point[: problem.master.column_count]
 
 
 class Rounds:
