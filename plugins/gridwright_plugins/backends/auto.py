@@ -39,7 +39,7 @@ class Auto(Backend[Empty]):
                 failures.append(str(error))
                 continue
             notes = tuple(f"Fell back to {solution.solver}: {cause}." for cause in failures)
-            return replace(solution, notes=notes)
+            return replace(solution, notes=(*notes, *solution.notes))
         raise SolverError("every solver failed: " + "; ".join(failures))
 
     def session(self) -> Session:

@@ -169,7 +169,9 @@ def test_hosting_capacity(tmp_path):
     path = feeder(tmp_path, load=20)
     plan = gridwright.solve(path)
     found = gridwright.hosting_capacity(plan)
-    assert found.buses[0].load_kw == pytest.approx((1 - 0.95**2) * 1000 - 20, abs=1e-3)
+    # With losses, the line delivers V (1 − V) / r at a voltage V. The search stays on the safe side.
+    most = 0.95 * (1 - 0.95) * 2000 - 20
+    assert 0.995 * most <= found.buses[0].load_kw <= most
     assert plain(found) == printed("hosting-capacity", path)
     other = gridwright.load_study(path, {"sites.x.load": 30})
     with pytest.raises(gridwright.StudyError, match="not that of this study"):

@@ -111,7 +111,7 @@ def test_it_resumes_from_a_checkpoint(tmp_path):
     first = gridwright.solve(
         study,
         progress=heard.append,
-        cancelled=lambda: any(update.message == "Round 1" for update in heard),
+        cancelled=lambda: any(update.HasField("objective") for update in heard),
         **settings,
     )
     again = solved(study, **settings)

@@ -11,6 +11,7 @@ from gridwright.api import Array, Limits, Problem, Program, Solver, SolverError,
 from gridwright_plugins.strategies.dantzig_wolfe.pieces import Outline, cut_up
 from gridwright_plugins.strategies.pricing.nearest import picking
 
+_ROUNDING = 1e-12
 _FAR = 1e3
 """In typical sizes: where a proposal stops, if the prices would take it further for ever."""
 _TOLERANCE = 1e-7
@@ -83,6 +84,9 @@ class Pricer:
         cost = self._reduced(duals, worth)[self._proposed]
         if not len(cost):
             return self._bounding([], duals, worth)
+        # What is left where prices cancel is only rounding, and no duals could prove anything of it.
+        stakes = np.abs(cost) * self._section.typical
+        cost = np.where(stakes > _ROUNDING * stakes.max(), cost, 0.0)
         best = self._solver.solve(replace(self._section, cost=cost), limits)
         proposals = [best.values]
         if best.status is Status.UNBOUNDED:
