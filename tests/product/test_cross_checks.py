@@ -5,7 +5,7 @@ import pytest
 from support.cross_checks import cross_check
 
 
-@pytest.mark.parametrize("seed", [*range(1, 8), 43, *range(501, 507)])
+@pytest.mark.parametrize("seed", [*range(1, 13), 43, *range(501, 507)])
 def test_no_strategy_or_backend_makes_a_false_claim(seed):
     findings = cross_check(seed)
     assert (findings.faults, findings.unproven) == ([], [])
